@@ -1,0 +1,70 @@
+"""The `homog` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from importlib import import_module
+
+import click
+
+from homog._version import __version__
+from homog.errors import HomogError, HomogWarning
+
+# Each is the function of that name in the module of that name.
+COMMANDS = (
+    "adjust",
+    "inspect",
+    "export",
+    "report",
+    "detect",
+    "init",
+    "run",
+    "reprocess",
+    "serve",
+    "status",
+    "diff",
+    "prune",
+    "publish",
+    "verify",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"homog.cli.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="homog")
+def cli() -> None:
+    """Find and remove the steps that moves and new instruments leave in weather station records.
+
+    Start with `homog adjust` on your own files, or with `homog init` and `homog run` for a provider's network.
+    """
+
+
+def _show_own_warnings_plainly() -> None:
+    usual = warnings.formatwarning
+
+    def plain(
+        message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
+    ) -> str:
+        if issubclass(category, HomogWarning):
+            return f"Warning: {message}\n"
+        return usual(message, category, filename, lineno, line)
+
+    warnings.formatwarning = plain
+
+
+def main() -> None:
+    _show_own_warnings_plainly()
+    try:
+        cli()
+    except HomogError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")

@@ -1,0 +1,79 @@
+"""What a caller of `homogenize` can choose. The config's tables of the same names are these models."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
+
+Month = Annotated[str, StringConstraints(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
+
+
+class Options(BaseModel):
+    """A table of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Method(Options):
+    """Settings that change the result. The defaults adapt to the data and are meant to be left alone."""
+
+    neighbours: int = Field(30, ge=2, le=200, description="Most neighbours kept for a station")
+    max_distance_km: float = Field(1500, gt=0, description="Farthest neighbour")
+    min_correlation: float = Field(0.3, ge=0, lt=1, description="Least correlation of first differences")
+    min_months: int = Field(60, ge=24, description="Least length of a record, and of its overlap with a neighbour")
+    estimator: Literal["robust", "difference", "yule_walker", "ar1seg", "rolling", "none"] = Field(
+        "robust", description="Estimator of the noise's autocorrelation; 'none' turns prewhitening off"
+    )
+    detector: Literal["pelt", "wbs", "exact"] = Field("pelt", description="Detector that proposes the breaks")
+    screen_outliers: bool = Field(True, description="Set values missing that no neighbour supports")
+    fill_gaps: bool = Field(False, description="Estimate missing months from the neighbours, and flag them")
+    ensemble: int = Field(0, ge=0, le=1000, description="Number of equally likely adjusted series to add")
+    max_missing_days: int = Field(10, ge=0, le=27, description="Most missing days in a monthly mean")
+    max_missing_days_in_a_row: int = Field(4, ge=0, le=27, description="Most consecutive ones")
+
+
+class Compute(Options):
+    """Where the work runs. Nothing here changes the result."""
+
+    scheduler: str = Field(
+        "threads",
+        pattern=r"^(threads|local|(tcp|tls)://.+)$",
+        description="'threads', 'local' (a dask.distributed cluster on this machine), or a scheduler's tcp:// address",
+    )
+    workers: int | None = Field(None, ge=1, description="Threads, or local workers; one a core by default")
+    chunk_size: int | None = Field(None, ge=1, description="Stations in one task; chosen from the data by default")
+    memory_limit: str = Field("auto", description="Memory of each local worker, such as '4GB'")
+
+
+_NEEDS = {
+    "force": {"date"},
+    "forbid": {"date"},
+    "move": {"date", "to"},
+    "exclude_period": {"start", "end"},
+    "exclude_neighbour": {"neighbour"},
+}
+
+
+class Decision(Options):
+    """An analyst's ruling on one station. Months are written "1987-05"."""
+
+    station: str
+    action: Literal["force", "forbid", "move", "exclude_period", "exclude_neighbour"]
+    reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+    date: Month | None = Field(None, description="The break to force, forbid or move")
+    to: Month | None = Field(None, description="Where a break moves to")
+    start: Month | None = Field(None, description="First excluded month")
+    end: Month | None = Field(None, description="Last excluded month")
+    neighbour: str | None = Field(None, description="The station that may not serve as a neighbour")
+    variable: str | None = Field(None, description="The variable that it applies to; all by default")
+
+    @model_validator(mode="after")
+    def _has_the_keys_of_its_action(self) -> Self:
+        given = {key for keys in _NEEDS.values() for key in keys if getattr(self, key) is not None}
+        if given != _NEEDS[self.action]:
+            needed, found = (" and ".join(sorted(keys)) or "none" for keys in (_NEEDS[self.action], given))
+            raise ValueError(f"action '{self.action}' takes {needed}, but got {found}")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start {self.start} is after end {self.end}")
+        return self

@@ -1,0 +1,181 @@
+"""The two Datasets that every layer shares: records (what `read` gives) and results (what `homogenize` gives).
+
+Records, for each variable V in `attrs["variables"]` (names apart by spaces):
+
+    time(time)                     datetime64[s], month starts or days, none skipped; attrs["frequency"] says which
+    station_id, station_name       (station) text; ids are unique
+    lat, lon, elevation            (station) float64, NaN where unknown
+    reference_only(station)        int8; 1 for a series that is used and never adjusted
+    V(station, time)               float32, NaN where missing; holds flagged values too; attrs `units` and `kind`
+    V_flag(station, time)          int16, bits of `Flag`
+    change_station_id, change_time, change_note     (change) documented changes; the dimension is optional
+
+A result has the records' coordinates, stations and changes, and for each variable:
+
+    V, V_raw, V_flag               homogenized values, the records' values, bits of `Flag`
+    V_adjustment                   V = V_raw + V_adjustment, or V_raw * V_adjustment where multiplicative
+    V_adjustment_uncertainty       half the width of its 90% interval; of its logarithm where multiplicative
+    V_ensemble                     (member, station, time), optional
+    V_status(station)              int8, a `Status`
+    V_ar_phi(station, lag), V_ar_sigma2(station)                       the noise against the reference
+    V_neighbour(station, neighbour)                                    int32 positions on `station`, -1 for none
+    V_neighbour_distance, V_neighbour_correlation, V_neighbour_weight  km; of first differences; in the reference
+    V_trend, V_trend_raw, V_trend_lower, V_trend_upper                 the network's, a century; % if multiplicative
+    V_break_rate, V_break_mean, V_break_spread(term)                   what the network's breaks are like
+
+and one table on the dimension `breakpoint`, with the columns `break_<name>` for each name in `BREAK_COLUMNS`.
+
+From daily records, V, V_raw, V_adjustment and V_flag are daily. The series of the monthly result then stand beside
+them on the dimension `month`, as V_monthly, V_monthly_raw and so on; `monthly_view` gives that result back.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum, IntFlag
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from homog.errors import HomogError, suggestion
+
+Kind = Literal["additive", "multiplicative"]
+Frequency = Literal["monthly", "daily"]
+GRID = ("station", "time")
+SERIES_SUFFIXES = ("", "_raw", "_flag", "_adjustment", "_adjustment_uncertainty", "_ensemble")
+BREAK_COLUMNS = (
+    "station_id",
+    "variable",
+    "time",  # first month of the new segment
+    "size",  # after minus before; after over before where multiplicative
+    "size_lower",  # this and the next three: 90% intervals
+    "size_upper",
+    "time_lower",
+    "time_upper",
+    "probability",  # that there is a break here at all
+    "documented",  # int8: it lies on a documented change
+    "forced",  # int8: an analyst put it here
+)
+
+
+class Flag(IntFlag):
+    """What is known about one value."""
+
+    FAILED_PROVIDER_CHECK = 1
+    INCOMPLETE = 2  # some days of the month are missing
+    TRACE = 4
+    ESTIMATED_BY_PROVIDER = 8
+    OUTLIER = 16
+    EXCLUDED_BY_ANALYST = 32
+    FILLED = 64
+    ACCUMULATED = 128  # this day's total includes the days before it that are marked IN_ACCUMULATION
+    IN_ACCUMULATION = 256  # missing, but counted in a later day's total
+    TMIN_ABOVE_TMAX = 512
+
+
+UNUSABLE = Flag.FAILED_PROVIDER_CHECK | Flag.OUTLIER | Flag.EXCLUDED_BY_ANALYST
+"""Values with any of these stay in the raw series and are missing in the homogenized one."""
+
+
+class Status(IntEnum):
+    """What became of one station. From REFERENCE_ONLY on, it is unchanged for that reason."""
+
+    ADJUSTED = 0
+    NO_BREAKS_FOUND = 1
+    REFERENCE_ONLY = 2
+    NO_DATA = 3
+    TOO_LITTLE_DATA = 4
+    CONSTANT = 5
+    TOO_FEW_NEIGHBOURS = 6
+    DUPLICATE = 7
+
+
+class Variable(NamedTuple):
+    """A variable that is known by name."""
+
+    long_name: str
+    standard_name: str
+    units: str
+    kind: Kind
+
+
+KNOWN_VARIABLES = {
+    "tavg": Variable("mean air temperature", "air_temperature", "degC", "additive"),
+    "tmax": Variable("maximum air temperature", "air_temperature", "degC", "additive"),
+    "tmin": Variable("minimum air temperature", "air_temperature", "degC", "additive"),
+    "prcp": Variable("precipitation", "lwe_thickness_of_precipitation_amount", "mm", "multiplicative"),
+}
+
+
+def make_records(
+    station_ids: ArrayLike,
+    time: ArrayLike,
+    values: Mapping[str, np.ndarray],
+    *,
+    frequency: Frequency = "monthly",
+    flags: Mapping[str, np.ndarray] | None = None,
+    kind: Kind | None = None,
+    units: str = "1",
+    **stations: ArrayLike,
+) -> xr.Dataset:
+    """Assemble records. `kind` and `units` describe variables not known by name; `stations` are their coordinates."""
+    ids = np.asarray(station_ids, dtype=object)
+    unknown = {"station_name": "", "lat": np.nan, "lon": np.nan, "elevation": np.nan, "reference_only": 0}
+    types = {"station_name": object, "reference_only": np.int8}
+    coords = {
+        name: ("station", np.array(np.broadcast_to(given, ids.shape), dtype=types.get(name, float)))
+        for name, given in {**unknown, **stations}.items()
+    }
+    records = xr.Dataset(
+        coords={"time": np.asarray(time, dtype="datetime64[s]"), "station_id": ("station", ids), **coords},
+        attrs={"variables": " ".join(values), "frequency": frequency},
+    )
+    for name, series in values.items():
+        known = KNOWN_VARIABLES.get(name)
+        if not known and not kind:
+            raise HomogError(
+                f"Variable {name!r} is not one of {', '.join(KNOWN_VARIABLES)}.{suggestion(name, KNOWN_VARIABLES)}"
+                " For another variable, declare its kind: additive or multiplicative."
+            )
+        attrs = {"units": known.units, "kind": known.kind} if known else {"units": units, "kind": kind}
+        records[name] = (GRID, np.asarray(series, dtype=np.float32), attrs)
+        bits = flags[name] if flags and name in flags else np.zeros(series.shape, np.int16)
+        records[f"{name}_flag"] = (GRID, np.asarray(bits, dtype=np.int16))
+    return records
+
+
+def variables_of(dataset: xr.Dataset) -> list[str]:
+    """The variables of records or of a result."""
+    return str(dataset.attrs["variables"]).split()
+
+
+def is_multiplicative(dataset: xr.Dataset, variable: str) -> bool:
+    return bool(dataset[variable].attrs["kind"] == "multiplicative")
+
+
+def station_positions(dataset: xr.Dataset, station_ids: Sequence[str]) -> np.ndarray:
+    """Where these ids stand on `station`; an unknown one is an error that suggests near matches."""
+    known = pd.Index(dataset["station_id"].values)
+    positions = known.get_indexer(pd.Index(list(station_ids), dtype=object))
+    for station, position in zip(station_ids, positions, strict=True):
+        if position < 0:
+            raise HomogError(f"There is no station {station!r}.{suggestion(station, known)}")
+    return positions
+
+
+def monthly_view(result: xr.Dataset) -> xr.Dataset:
+    """The monthly result inside a daily one; a monthly result as it is."""
+    if result.attrs["frequency"] == "monthly":
+        return result
+    names = {f"{v}_monthly{suffix}": f"{v}{suffix}" for v in variables_of(result) for suffix in SERIES_SUFFIXES}
+    monthly = result.drop_dims("time").rename({old: new for old, new in names.items() if old in result})
+    return monthly.rename(month="time").assign_attrs(frequency="monthly")
+
+
+def break_table(result: xr.Dataset, variable: str | None = None) -> pd.DataFrame:
+    """The breaks of a result, a row each, of one variable or of all."""
+    table = pd.DataFrame({name: result[f"break_{name}"].values for name in BREAK_COLUMNS})
+    return table if variable is None else table[table["variable"] == variable].reset_index(drop=True)
