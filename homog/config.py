@@ -1,0 +1,258 @@
+"""The TOML files of a service: a config, and the analyst's decisions beside it."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from types import NoneType
+from typing import Annotated, Any, Literal, TypeVar, get_args
+from zoneinfo import available_timezones
+
+from pydantic import BaseModel, Field, StringConstraints, ValidationError, field_validator, model_validator
+
+from homog.errors import HomogError, suggestion
+from homog.options import Compute, Decision, Method, Options
+from homog.sources.pull.addresses import is_url, redact, reveal
+from homog.sources.pull.settings import Download, Files, Simulated, Source
+
+__all__ = ["Config", "Creator", "Gates", "Job", "Publication", "Schedule", "load_config", "load_job", "parse_config"]
+
+FORMAT_VERSION = 1
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Model = TypeVar("Model", bound=BaseModel)
+_PROVIDERS = {get_args(model.model_fields["provider"].annotation)[0]: model for model in get_args(Source)}
+
+
+class Gates(Options):
+    """A run that differs from the latest good one by more than this is held back."""
+
+    max_stations_lost_percent: float = Field(5, ge=0, le=100)
+    max_values_lost_percent: float = Field(5, ge=0, le=100)
+    max_trend_change: float | None = Field(None, ge=0, description="A century, in the variable's unit or in %")
+
+
+class Schedule(Options):
+    """When `homog serve` starts a run."""
+
+    cron: str
+    timezone: str = "UTC"
+
+    @field_validator("cron")
+    @classmethod
+    def _is_cron(cls, cron: str) -> str:
+        from datetime import datetime
+
+        from cronsim import CronSim, CronSimError
+
+        try:
+            if len(cron.split()) != 5:
+                raise CronSimError("it needs five fields: minute, hour, day, month and weekday")
+            CronSim(cron, datetime(2000, 1, 1))
+        except CronSimError as error:
+            raise ValueError(f"{cron!r} is not a cron expression ({error})") from None
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_time_zone(cls, zone: str) -> str:
+        if zone != "UTC" and zone not in (known := available_timezones()):
+            raise ValueError(f"there is no time zone {zone!r}.{suggestion(zone, known)}")
+        return zone
+
+
+class Creator(Options):
+    """Who made a release. A bare string is an organization's name."""
+
+    name: Text = Field(description="For a person: 'Family, Given'")
+    kind: Literal["organization", "person"] = "organization"
+    affiliation: Text | None = None
+    identifier: Text | None = Field(None, description="An ORCID or ROR address")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+
+class Publication(Options):
+    """What a release says about itself. A config needs it only to publish."""
+
+    title: Text | None = None
+    creators: tuple[Creator, ...] = ()
+    publisher: Text | None = None
+    licence: Text | None = Field(None, description="An SPDX identifier, or the licence's name")
+    licence_url: Text | None = None
+    description: Text | None = None
+    keywords: tuple[Text, ...] = ()
+    doi: str | None = Field(None, pattern=r"^10\.\d{4,9}/\S+$", description="A DOI reserved for the data set")
+    contact: Text | None = None
+    source_credit: Text | None = Field(None, description="How the provider of the records asks to be cited")
+
+    def missing(self) -> list[str]:
+        """The keys that a release needs and this table lacks."""
+        return [key for key in ("title", "creators", "publisher", "licence") if not getattr(self, key)]
+
+
+class _Versioned(Options):
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+
+
+class Config(_Versioned):
+    """One network: where its records come from, and what is done with them."""
+
+    name: str = Field(pattern=r"^\w[\w.-]*$", description="The file's name without .toml by default")
+    workspace: Text | None = Field(None, description="Relative to the config; ./workspaces/NAME by default")
+    decisions: Text | None = Field(None, description="Relative to the config; FILE.decisions.toml by default")
+    report: bool = Field(False, description="Write the HTML report of each run")
+    source: Source = Field(discriminator="provider")
+    download: Download = Download()
+    method: Method = Method()
+    compute: Compute = Compute()
+    gates: Gates = Gates()
+    schedule: Schedule | None = None
+    publication: Publication = Publication()
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting, defaults included and credentials left out. `parse_config` reads it back."""
+        settings = self.model_dump(mode="json")
+        for table, key in (("source", "address"), ("compute", "scheduler")):
+            if settings[table].get(key):
+                settings[table][key] = redact(settings[table][key])
+        return settings
+
+
+class _Decisions(_Versioned):
+    decision: tuple[Decision, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    """A config as a command meets it: with the command line's overrides, its decisions and its workspace."""
+
+    path: Path
+    config: Config
+    decisions: tuple[Decision, ...]
+    decisions_path: Path
+    workspace: Path
+
+
+def load_job(path: str | Path, *, source: str | None = None, workspace: str | Path | None = None) -> Job:
+    """Read a config and its decisions. `source` and `workspace` are relative to the current folder."""
+    path = Path(path)
+    config, folder = load_config(path), path.absolute().parent
+    if isinstance(config.source, Simulated):
+        if source:
+            raise HomogError(f"{path}: a simulated network has no mirror; leave out --source.")
+    elif source:
+        config = _with_address(config, reveal(source), Path.cwd())
+    elif config.source.address or isinstance(config.source, Files):
+        config = _with_address(config, config.source.address or ".", folder)
+
+    decisions_path = folder / Path(config.decisions or f"{path.stem}.decisions.toml").expanduser()
+    decisions: tuple[Decision, ...] = ()
+    if config.decisions or decisions_path.exists():
+        decisions = _validate(_Decisions, _read_toml(decisions_path), str(decisions_path)).decision
+    if not workspace:
+        workspace = folder / Path(config.workspace).expanduser() if config.workspace else f"workspaces/{config.name}"
+    return Job(path.absolute(), config, decisions, decisions_path, Path(workspace).resolve())
+
+
+def load_config(path: str | Path) -> Config:
+    name = re.sub(r"[^\w.-]+", "-", Path(path).stem).lstrip(".-") or "network"
+    return parse_config({"name": name, **_read_toml(Path(path))}, str(path))
+
+
+def parse_config(settings: dict[str, Any], origin: str = "the config") -> Config:
+    """Check a config's tables. Errors begin with `origin`."""
+    return _validate(Config, settings, origin)
+
+
+def _with_address(config: Config, address: str, folder: Path) -> Config:
+    if not is_url(address) and not address.startswith("${"):
+        address = str((folder / Path(address).expanduser()).resolve())
+    return config.model_copy(update={"source": config.source.model_copy(update={"address": address})})
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise HomogError(f"{path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise HomogError(f"{path}: not UTF-8 text, which TOML must be.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise HomogError(f"{path}: not valid TOML: {error}.") from None
+
+
+def _validate(model: type[Model], settings: dict[str, Any], origin: str) -> Model:
+    version = settings.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise HomogError(f"{origin} has format version {version}; this homog reads up to {FORMAT_VERSION}. Upgrade it.")
+    try:
+        return model.model_validate(settings)
+    except ValidationError as error:
+        # A list whose items are all wrong is also reported as too short, which says nothing new.
+        faults = [_explain(model, f) for f in error.errors() if f["type"] != "too_short" or not f["input"]]
+        # Pydantic's own message quotes the values, an address with its password among them.
+        raise HomogError("\n".join(f"{origin}: {fault}" for fault in faults)) from None
+
+
+def _explain(model: type[BaseModel], fault: Any) -> str:
+    """One of pydantic's findings, in the file's terms."""
+    table, place, key = model, "", ""
+    for step in fault["loc"]:
+        if isinstance(step, int):
+            place += f" no. {step + 1}"
+        elif key == "source" and step in _PROVIDERS:
+            table, key = _PROVIDERS[step], ""
+        else:
+            table = _tables(table).get(key, table)
+            place, key = f"{place}.{step}".lstrip("."), step
+    given = fault["input"]
+    match fault["type"]:
+        case "extra_forbidden":
+            return f"unknown key {place}.{_hint(key, table, model)}"
+        case "missing":
+            return f"{place} is missing."
+        case "union_tag_not_found":
+            return f"source.provider is missing. It is one of {', '.join(_PROVIDERS)}."
+        case "union_tag_invalid":
+            provider = redact(str(given["provider"]))
+            return (
+                f"source.provider {provider!r} is not one of {', '.join(_PROVIDERS)}.{suggestion(provider, _PROVIDERS)}"
+            )
+        case "value_error":
+            message = str(fault["ctx"]["error"])
+            return f"{place}: {message}{'' if message.endswith(('.', '?')) else '.'}"
+        case "too_short":
+            return f"{place} must not be empty."
+        case "tuple_type":
+            return f"{place} must be a list, in square brackets."
+        case "model_type" | "model_attributes_type":
+            return f"{place} must be a table."
+    found = f", but is {redact(given)!r}" if isinstance(given, str) else ""
+    choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"]) if fault["type"] == "literal_error" else []
+    return f"{place}: {fault['msg']}{found}.{suggestion(str(given), choices)}"
+
+
+def _tables(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    """The keys of a model that are tables themselves."""
+    return {
+        key: inner
+        for key, field in model.model_fields.items()
+        for inner in get_args(field.annotation) or [field.annotation]
+        if inner is not NoneType and isinstance(inner, type) and issubclass(inner, BaseModel)
+    }
+
+
+def _hint(key: str, table: type[BaseModel], root: type[BaseModel]) -> str:
+    if table is not root and key in root.model_fields:
+        return " It belongs at the top of the file, above the first table."
+    if near := suggestion(key, table.model_fields):
+        return near
+    for name, other in _tables(root).items():
+        if name != "source" and key in other.model_fields:
+            return f" It belongs in [{name}]."
+    return f" The keys here are {', '.join(table.model_fields)}."
