@@ -1,0 +1,72 @@
+"""Files that appear whole or not at all."""
+
+from __future__ import annotations
+
+import glob
+import os
+import secrets
+import stat
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from homog.errors import HomogError
+
+ABANDONED_AFTER_SECONDS = 24 * 3600
+
+
+@contextmanager
+def atomic_path(path: str | Path) -> Iterator[Path]:
+    """Yield a hidden name beside `path` to write to. It takes the place of `path` if the block ends well."""
+    target = Path(path).resolve()  # write through a link
+    partial = _claim_partial(target, path)
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            partial.chmod(stat.S_IMODE(target.stat().st_mode))
+        partial.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error.strerror or str(error)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
+    """Fail now, not after the work, if an output cannot be written, is named twice or is one of the inputs."""
+    sources = [path for path in inputs if path and path.exists()]
+    seen: set[Path] = set()
+    for path in filter(None, outputs):
+        target = path.resolve()
+        if target in seen:
+            raise _unwritable(path, "it is named for two outputs")
+        seen.add(target)
+        if target.exists() and any(target.samefile(source) for source in sources):
+            raise _unwritable(path, "it is one of the inputs")
+        _claim_partial(target, path).unlink()
+
+
+def _claim_partial(target: Path, shown: str | Path) -> Path:
+    stem = f".{target.name[:50]}."
+    partial = target.with_name(f"{stem}{secrets.token_hex(6)}.partial") if target.name else target
+    try:
+        if target.exists() and not target.is_file():
+            raise _unwritable(shown, "it is a folder" if target.is_dir() else "it is not a regular file")
+        if not target.parent.is_dir():
+            raise _unwritable(shown, f"there is no folder {target.parent}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise _unwritable(shown, "it is read-only")
+        partial.touch(exist_ok=False)
+    except OSError as error:
+        raise _unwritable(shown, error.strerror or str(error)) from error
+    for left_by_a_killed_process in target.parent.glob(f"{glob.escape(stem)}{'[0-9a-f]' * 12}.partial"):
+        with suppress(OSError):
+            if time.time() - left_by_a_killed_process.stat().st_mtime > ABANDONED_AFTER_SECONDS:
+                left_by_a_killed_process.unlink()
+    return partial
+
+
+def _unwritable(path: str | Path, cause: str) -> HomogError:
+    return HomogError(f"{path}: cannot be written: {cause}.")

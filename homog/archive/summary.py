@@ -1,0 +1,82 @@
+"""A result in a few lines."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from homog.archive.blocks import station_blocks
+from homog.schema import Flag, Status, break_table, is_multiplicative, variables_of
+
+_STATUSES = {
+    Status.ADJUSTED: "adjusted",
+    Status.NO_BREAKS_FOUND: "with no break found",
+    Status.REFERENCE_ONLY: "used as reference only",
+    Status.NO_DATA: "with no data",
+    Status.TOO_LITTLE_DATA: "with too little data",
+    Status.CONSTANT: "constant",
+    Status.TOO_FEW_NEIGHBOURS: "with too few neighbours",
+    Status.DUPLICATE: "duplicated",
+}
+_FLAGS = {
+    Flag.FAILED_PROVIDER_CHECK: "failed the provider's check",
+    Flag.OUTLIER: "set aside as outliers",
+    Flag.EXCLUDED_BY_ANALYST: "excluded by an analyst",
+    Flag.FILLED: "filled in",
+    Flag.TMIN_ABOVE_TMAX: "with tmin above tmax",
+}
+
+
+def summary_text(result: xr.Dataset) -> str:
+    """What was found: for each variable its stations, values, breaks and the network's trend."""
+    frequency = result.attrs["frequency"]
+    first, last = result["time"].values[[0, -1]].astype("datetime64[D]" if frequency == "daily" else "datetime64[M]")
+    stations = result.sizes["station"]
+    lines = []
+    for variable in variables_of(result):
+        lines.append(f"{variable}: {stations:,} station{'s' * (stations != 1)}, {frequency}, {first} to {last}")
+        for label, line in {"stations": _stations, "values": _values, "breaks": _breaks, "trend": _trend}.items():
+            lines.append(f"  {label:<9} {line(result, variable)}")
+    return "\n".join(lines)
+
+
+def _stations(result: xr.Dataset, variable: str) -> str:
+    counts = np.bincount(result[f"{variable}_status"].values, minlength=len(Status))
+    tested = [f"{counts[s]:,} {_STATUSES[s]}" for s in Status if counts[s] and s < Status.REFERENCE_ONLY]
+    untested = [f"{counts[s]:,} {_STATUSES[s]}" for s in Status if counts[s] and s >= Status.REFERENCE_ONLY]
+    return (", ".join(tested) or "none tested") + (f"; left unchanged: {', '.join(untested)}" if untested else "")
+
+
+def _values(result: xr.Dataset, variable: str) -> str:
+    present, counts = 0, dict.fromkeys(_FLAGS, 0)
+    for _, block in station_blocks(result[[f"{variable}_raw", f"{variable}_flag"]]):
+        present += np.count_nonzero(~np.isnan(block[f"{variable}_raw"].values))
+        for flag in counts:
+            counts[flag] += int(np.count_nonzero(block[f"{variable}_flag"].values & flag.value))
+    return ", ".join([f"{present:,} read", *(f"{count:,} {_FLAGS[flag]}" for flag, count in counts.items() if count)])
+
+
+def _breaks(result: xr.Dataset, variable: str) -> str:
+    breaks = break_table(result, variable)
+    if breaks.empty:
+        return "none"
+    if is_multiplicative(result, variable):
+        typical = f"{np.expm1(np.median(np.abs(np.log(breaks['size'])))):.0%}"
+    else:
+        typical = f"{breaks['size'].abs().median():.2f}{_units(result, variable)}"
+    known = [f"{count:,} {kind}" for kind in ("documented", "forced") if (count := breaks[kind].sum())]
+    return ", ".join([f"{len(breaks):,}", f"median size {typical}", *known])
+
+
+def _trend(result: xr.Dataset, variable: str) -> str:
+    trend, raw, lower, upper = (float(result[f"{variable}_trend{end}"]) for end in ("", "_raw", "_lower", "_upper"))
+    if np.isnan(trend):
+        return "not known: too little data"
+    units = "%" if is_multiplicative(result, variable) else _units(result, variable)
+    interval = "" if np.isnan(lower) else f" (90% interval of the adjustment: {lower:+.2f} to {upper:+.2f})"
+    return f"{trend:+.2f}{units} a century{interval}; raw {raw:+.2f}"
+
+
+def _units(result: xr.Dataset, variable: str) -> str:
+    units = result[variable].attrs["units"]
+    return "" if units == "1" else f" {units}"
