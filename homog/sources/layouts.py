@@ -1,0 +1,259 @@
+"""What a table's columns mean: values in rows, a column a station, a column a month or a column a day."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from homog.errors import HomogError, suggestion
+from homog.schema import KNOWN_VARIABLES, Flag, Frequency
+from homog.sources.dates import Dates, dates_in, days_of, looks_like_dates, steps_of, whole_numbers
+from homog.sources.names import month_of, plain, role_of, split_units, variable_of
+from homog.sources.numbers import MISSING_WORDS, TRACE_WORDS, distinct_numbers
+from homog.sources.parts import Block, Offer, Part, Request
+from homog.sources.roles import Roles, roles_of, station_ids
+from homog.sources.stations import places_on_rows
+from homog.sources.tables import Column, Table
+from homog.sources.text import some, warn
+from homog.sources.units import is_unit, units_in_title
+
+_SUMMARIES = r"(?i)ann(ual|uel|o)?|year(ly)?|jahr|total|sum(me)?|mean|average|avg|mittel|djf|mam|jja|son|win|spr|aut"
+_BY_PRODUCTS = r"(?i).*(raw|adjustment|uncertainty|flags?|attributes|qc)"
+
+
+def values_in(table: Table, request: Request, stem: str) -> Iterator[Part]:
+    """The values of a table. Where it names no station, it is the record of one, called `stem`."""
+    roles, _ = roles_of(table)
+    if "station" in roles and request.only is not None:
+        table = table.take(roles["station"].where(request.only.__contains__))
+    if not len(table.lines):
+        return
+    if "variable" not in roles:
+        yield from _read(table, request, stem, None)
+    else:
+        names = {text: _variable_named(text, request) or text for text in roles["variable"].texts}
+        yield Offer(list(names.values()))
+        for variable in filter(request.wants, dict.fromkeys(names.values())):
+            rows = np.array([names[text] == variable for text in roles["variable"].texts])[roles["variable"].codes]
+            yield from _read(table.take(rows), request, stem, variable)
+    if "lat" in roles and "lon" in roles:
+        yield places_on_rows(table, stem)
+
+
+def _variable_named(heading: str, request: Request) -> str | None:
+    asked = {plain(variable): variable for variable in request.variables}
+    return asked.get(plain(split_units(heading)[0])) or variable_of(heading)
+
+
+def _read(table: Table, request: Request, stem: str, variable: str | None) -> Iterator[Part]:
+    roles, others = roles_of(table)
+    if not {"year", "date"} & set(roles) and others and looks_like_dates(others[0]):
+        roles["date"] = others.pop(0)
+    if "year" not in roles and "date" not in roles and "month" in roles:
+        roles["date"] = roles.pop("month")
+    ids, station = station_ids(table, roles, stem)
+    if "month" not in roles and "year" in roles and (months := _numbered(table, others, 12)):
+        variable = variable or request.sole_variable(table.name)
+        start = (whole_numbers(table, roles["year"], "year") - 1970) * 12
+        if "day" in roles:
+            yield from _days_by_months(table, roles, months, variable, request, stem)
+        else:
+            yield _block(table, roles, months, variable, request, "monthly", ids, station, start)
+    elif (
+        "day" not in roles
+        and {"year", "month"} <= set(roles)
+        and "station" in roles
+        and (days := _numbered(table, others, 31))
+    ):
+        yield _month_a_row(table, roles, days, variable or request.sole_variable(table.name), request, stem)
+    elif "station" in roles and not {"year", "date"} & set(roles) and looks_like_dates(_headings(others)):
+        yield _station_a_row(table, roles, others, variable or request.sole_variable(table.name), request, stem)
+    else:
+        yield from _date_a_row(table, roles, others, variable, request, stem)
+
+
+def _headings(columns: list[Column]) -> Column:
+    return Column.of("", [column.heading for column in columns])
+
+
+def _numbered(table: Table, columns: list[Column], count: int) -> list[Column]:
+    """The columns of the twelve months or the 31 days, in order, if the table has them."""
+    found: dict[int, Column] = {}
+    rest = []
+    for column in columns:
+        heading = split_units(column.heading)[0]
+        digits = re.fullmatch(r"(?i)(?:[mdv]|month|day|value|val|x)?[ _]?(\d\d?)", heading)
+        number = int(digits[1]) if digits else month_of(heading) if count == 12 else None
+        if number in found:
+            return []
+        if number:
+            found[number] = column
+        else:
+            rest.append(column.heading)
+    if count == 12 and "".join(column.heading for column in columns[:12]).upper() == "JFMAMJJASOND":
+        return columns[:12]
+    if sorted(found) != list(range(1, count + 1)):
+        if count == 12 and len(found) > 1:
+            absent = sorted(set(range(1, 13)) - set(found))
+            if absent and "date" not in roles_of(table)[0]:
+                raise HomogError(f"{table.name}: there is a column a month, but none for month {absent[0]}.")
+        return []
+    if unknown := [heading for heading in rest if not re.fullmatch(f"{_SUMMARIES}|{_BY_PRODUCTS}", heading)]:
+        warn(f"{table.name}: these columns were left out: {some(unknown)}.")
+    return [found[number] for number in sorted(found)]
+
+
+def _dates(table: Table, roles: Roles, request: Request) -> Dates:
+    if "year" in roles and "month" in roles and ("day" in roles or "date" not in roles):
+        year, month = (whole_numbers(table, roles[what], what) for what in ("year", "month"))
+        day = (
+            whole_numbers(table, roles["day"], "day", optional=True) if "day" in roles else np.zeros(len(year), np.int8)
+        )
+        return Dates(year, month, day)
+    if "date" in roles:
+        return dates_in(table, roles["date"], request.date_order)
+    found = f"its columns are {some(table.header)}" if any(table.header) else "it has no header"
+    raise HomogError(
+        f"{table.name}: not a format that homog reads. A table needs a header with year and month, or date, as in"
+        f" station,year,month,value; {found}."
+    )
+
+
+def _date_a_row(
+    table: Table, roles: Roles, others: list[Column], variable: str | None, request: Request, stem: str
+) -> Iterator[Part]:
+    dates = _dates(table, roles, request)
+    ids, station = station_ids(table, roles, stem)
+    chosen = _value_columns(table, roles, others, variable, request)
+    columns = others if chosen is None else list(chosen.values())
+    empty = np.all([column.where(_is_blank) for column in columns], axis=0) if dates.day.max() > 28 else None
+    frequency, steps = steps_of(table, dates, station, empty=empty)
+    if chosen is not None:
+        yield Offer([name for column in others if (name := variable_of(column.heading))])
+        for name, column in chosen.items():
+            yield _block(table, roles, [column], name, request, frequency, ids, station, steps)
+        return
+    variable = variable or request.sole_variable(table.name)
+    for column in others:
+        if not column.heading:
+            table.fail(column.where(bool).argmax(), "a column of values has no station id above it.")
+        heading, units = split_units(column.heading)
+        name = heading if units and is_unit(units) else column.heading
+        if request.only is None or name in request.only:
+            yield _block(table, roles, [column], variable, request, frequency, [name], station, steps)
+
+
+def _is_blank(text: str) -> bool:
+    return text.lower() in MISSING_WORDS or bool(re.fullmatch(r"-99+([.,][09]*)?", text))
+
+
+def _value_columns(
+    table: Table, roles: Roles, others: list[Column], variable: str | None, request: Request
+) -> dict[str, Column] | None:
+    """Each wanted variable's column, or None where each column is a station."""
+    candidates = [*others, *([roles["value"]] if "value" in roles else [])]
+    if not candidates:
+        raise HomogError(f"{table.name}: there is no column of values among {some(table.header)}.")
+    chosen: dict[str, Column] = {}
+    for name in (
+        [variable]
+        if variable
+        else request.variables or ([request.sole_variable(table.name)] if request.columns else [])
+    ):
+        if heading := request.column_for(name):
+            matches = [column for column in table.columns if column.heading.casefold() == heading.casefold()]
+            if not matches:
+                raise HomogError(f"{table.name}: there is no column {heading!r}.{suggestion(heading, table.header)}")
+            chosen[name] = matches[0]
+    named = [(name, column) for column in others if (name := _variable_named(column.heading, request))]
+    if "station" not in roles and 2 * len(named) < len(others) and len(others) > 8:
+        named = []  # among many stations, one may be called TX or Rain
+    for name, column in named:
+        if request.wants(name) and not request.column_for(name) and variable in (None, name):
+            if name in chosen:
+                both = some([chosen[name].heading, column.heading])
+                raise HomogError(f"{table.name}: two columns hold {name}: {both}. Choose one with --column.")
+            chosen[name] = column
+    if chosen or (named and "value" not in roles):
+        return chosen
+    if "value" in roles:
+        return {variable or request.sole_variable(table.name): roles["value"]}
+    generic = len(others) == 1 and plain(split_units(others[0].heading)[0]) in ("temp", "temperature", "t")
+    if "station" not in roles and not generic:
+        return None
+    candidates = [column for column in others if not re.fullmatch(_BY_PRODUCTS, column.heading)] or others
+    if len(candidates) > 1:
+        headings = some(column.heading for column in candidates)
+        raise HomogError(f"{table.name}: the values may be in any of {headings}. Choose one with --column.")
+    return {variable or request.sole_variable(table.name): candidates[0]}
+
+
+def _month_a_row(table: Table, roles: Roles, days: list[Column], variable: str, request: Request, stem: str) -> Block:
+    _, months = steps_of(table, _dates(table, roles, request))
+    block = _block(table, roles, days, variable, request, "daily", *station_ids(table, roles, stem), days_of(months))
+    for day in (29, 30, 31):
+        beyond = block.start + day > days_of(months + 1)
+        if (bad := beyond & ~days[day - 1].where(_is_blank)).any():
+            table.fail(bad.argmax(), f"this month has no day {day}.")
+        block.values[beyond, day - 1] = np.nan
+    return block
+
+
+def _days_by_months(
+    table: Table, roles: Roles, months: list[Column], variable: str, request: Request, stem: str
+) -> Iterator[Block]:
+    year, day = (whole_numbers(table, roles[what], what) for what in ("year", "day"))
+    for month, column in enumerate(months, 1):
+        _, steps = steps_of(table, Dates(year, np.full_like(year, month), day), empty=column.where(_is_blank))
+        yield _block(table, roles, [column], variable, request, "daily", *station_ids(table, roles, stem), steps)
+
+
+def _station_a_row(
+    table: Table, roles: Roles, columns: list[Column], variable: str, request: Request, stem: str
+) -> Block:
+    headings = _headings(columns)
+    header = replace(table, columns=[headings], lines=np.full(len(columns), table.lines[0] - 1))
+    frequency, steps = steps_of(header, dates_in(header, headings, request.date_order))
+    ids, station = station_ids(table, roles, stem)
+    block = _block(table, roles, columns, variable, request, frequency, ids, station, np.zeros(len(station), np.int32))
+    return replace(block, offsets=steps)
+
+
+def _block(
+    table: Table,
+    roles: Roles,
+    columns: list[Column],
+    variable: str,
+    request: Request,
+    frequency: Frequency,
+    ids: list[str],
+    station: np.ndarray,
+    start: np.ndarray,
+) -> Block:
+    """Columns of consecutive steps as a block."""
+    traces = variable == "prcp"
+    numbers = (distinct_numbers(table, column, request.missing, traces=traces) for column in columns)
+    with np.errstate(over="ignore"):
+        values = np.stack([n.astype(np.float32)[c.codes] for n, c in zip(numbers, columns, strict=True)], axis=1)
+    flags = None
+    if traces and any(TRACE_WORDS & set(map(str.lower, column.texts)) for column in columns):
+        is_trace = np.stack([column.where(lambda text: text.lower() in TRACE_WORDS) for column in columns], axis=1)
+        flags = np.where(is_trace & ~np.isnan(values), Flag.TRACE, 0).astype(np.int16)
+    offsets, lines = np.arange(len(columns)), table.lines[:, None]
+    units = _declared_units(table, roles, columns[0], variable)
+    return Block(table.name, variable, frequency, ids, station, start, offsets, values, flags, lines, units)
+
+
+def _declared_units(table: Table, roles: Roles, column: Column, variable: str) -> str | None:
+    if "units" in roles and (units := sorted(set(filter(None, roles["units"].texts)))):
+        if len(units) > 1:
+            table.refuse(roles["units"], units[1], f"the values of {variable} are in several units: {some(units)}.")
+        return units[0]
+    bracketed = split_units(column.heading)[1]
+    names_values = variable_of(column.heading) or role_of(column.heading) == "value" or "station" in roles
+    if bracketed and (is_unit(bracketed) or (names_values and variable not in KNOWN_VARIABLES)):
+        return bracketed
+    return units_in_title(table.titles, variable)

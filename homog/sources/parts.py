@@ -1,0 +1,117 @@
+"""What a reader is asked for, and the parts that it finds in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from homog.errors import HomogError
+from homog.schema import KNOWN_VARIABLES, Frequency
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+UNNAMED = "value"
+"""Stands for the variable of a file that names none, where the file is only inspected."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `read` that the readers need."""
+
+    variables: tuple[str, ...] = ()
+    only: frozenset[str] | None = None
+    units: Mapping[str, str] = field(default_factory=dict)  # by variable; "" stands for all
+    columns: Mapping[str, str] = field(default_factory=dict)  # likewise
+    missing: tuple[str, ...] = ()
+    date_order: DateOrder | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    inspecting: bool = False
+
+    def wants(self, variable: str) -> bool:
+        return variable in (self.variables or KNOWN_VARIABLES)
+
+    def column_for(self, variable: str) -> str | None:
+        return self.columns.get(variable) or self.columns.get("")
+
+    def sole_variable(self, name: str) -> str:
+        """The variable of a file that does not say what it holds."""
+        if len(self.variables) == 1:
+            return self.variables[0]
+        if self.variables:
+            raise HomogError(
+                f"{name}: the file does not say which of {', '.join(self.variables)} it holds."
+                " Name its column of values after the variable, or read one variable at a time."
+            )
+        if self.inspecting:
+            return UNNAMED
+        raise HomogError(f"{name}: the file does not say what it holds. Set --variable: {', '.join(KNOWN_VARIABLES)}.")
+
+
+@dataclass
+class Block:
+    """Values of one variable: `values[i, j]` is that of station `ids[station[i]]` at step `start[i] + offsets[j]`.
+
+    Steps count months or days from the start of 1970. Rows may come in any order, and may repeat.
+    """
+
+    name: str  # of the file
+    variable: str
+    frequency: Frequency
+    ids: Sequence[str]
+    station: np.ndarray
+    start: np.ndarray
+    offsets: np.ndarray
+    values: np.ndarray
+    flags: np.ndarray | None = None
+    lines: np.ndarray | None = None  # broadcasts to `values`
+    units: str | None = None  # as the file declares them
+    from_provider: bool = False  # already in degC or mm, and checked by the provider
+    provisional: bool = False  # gives way to other values of the same dates
+
+    def place(self, row: int, column: int) -> str:
+        if self.lines is None:
+            return self.name
+        return f"{self.name}, line {np.broadcast_to(self.lines, self.values.shape)[row, column]}"
+
+    def label(self, row: int, column: int) -> str:
+        """The station and the date of a value."""
+        step = int(self.start[row] + self.offsets[column])
+        date = np.datetime64(step, "M" if self.frequency == "monthly" else "D")
+        return f"station {self.ids[self.station[row]]!r} in {date}"
+
+
+class Places(NamedTuple):
+    """Stations' names and positions: a column `id` and any of name, lat, lon, elevation, reference_only and line."""
+
+    name: str  # of the file
+    table: pd.DataFrame | Mapping[str, Sequence[object]]
+    is_list: bool = True  # rather than a by-product of a data file
+
+
+class Change(NamedTuple):
+    """A documented change at a station."""
+
+    station: str
+    time: np.datetime64
+    note: str
+    variables: frozenset[str] | None = None  # those that it can affect; None for all
+
+
+class History(NamedTuple):
+    name: str  # of the file
+    changes: list[Change]
+    from_provider: bool = False
+
+
+class Offer(NamedTuple):
+    """The variables that a file has, for the message when the wanted one is not among them."""
+
+    variables: Sequence[str]
+
+
+Part = Block | Places | History | Offer

@@ -1,0 +1,77 @@
+"""Which column of a table is the station, the year, the latitude and so on."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from homog.errors import HomogError
+from homog.sources.names import plain, role_of
+from homog.sources.tables import Column, Table
+
+Roles = dict[str, Column]
+_MAY_REPEAT = ("note", "flag", "name")
+
+
+def roles_of(table: Table) -> tuple[Roles, list[Column]]:
+    """The columns with a known role, and the others."""
+    roles: Roles = {}
+    others = []
+    for position, column in enumerate(table.columns):
+        role = role_of(column.heading)
+        if position == 0 and _numbers_the_rows(table, column):
+            continue
+        if role == "date" and all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?|", text) for text in column.texts[:50]):
+            continue  # the time of day
+        if role is None:
+            others.append(column)
+        elif role not in roles:
+            roles[role] = column
+        elif role not in _MAY_REPEAT:
+            others += _settle(table, roles, role, column)
+    if "station" not in roles and "name" in roles:
+        roles["station"] = roles["name"]
+    return roles, others
+
+
+def _numbers_the_rows(table: Table, column: Column) -> bool:
+    """An index as pandas and R write it."""
+    unnamed = plain(column.heading) in ("", "unnamed0", "index") and any(table.header)
+    return unnamed and all(text.isdecimal() for text in column.texts) and min(map(int, column.texts)) < 1000
+
+
+def _settle(table: Table, roles: Roles, role: str, column: Column) -> list[Column]:
+    """Of two columns with one role, keep the one that has it. Returns the other, if it may hold values."""
+    first = roles[role]
+    words = [plain(first.heading), plain(column.heading)]
+    if words[0] != words[1]:
+        if role == "station" and (len(set(first.texts)) == len(set(column.texts)) or "id" in words):
+            explicit = words[1].endswith(("id", "code")) and len(set(first.texts)) == len(set(column.texts))
+            if words[0] == "id" and not explicit and len(set(first.texts)) != len(set(column.texts)):
+                roles[role] = column  # the id numbers the rows
+            elif (
+                explicit and words[0] == "station" and not any(map(str.isdecimal, first.texts)) and words[1] != "wmoid"
+            ):
+                roles[role], roles["name"] = column, roles.get("name", first)
+            return []
+        if role == "station" and words[1].startswith("wmo"):
+            return []
+        if role in ("year", "month", "day") or words[1] == "data":
+            return [column]  # an annual mean, millimetres, a station called DD
+    raise HomogError(f"{table.name}: both {first.heading!r} and {column.heading!r} may be the {role}. Remove one.")
+
+
+def station_ids(table: Table, roles: Roles, stem: str) -> tuple[list[str], np.ndarray]:
+    """The stations of a table, and which of them each row has."""
+    if "station" not in roles:
+        return [stem], np.zeros(len(table.lines), np.int8)
+    column = roles["station"]
+    if "" in column.texts:
+        table.refuse(column, "", "the station id is missing.")
+    for text in column.texts:
+        if re.fullmatch(r"\d[.,]\d+E\+\d\d", text):
+            table.refuse(
+                column, text, f"a spreadsheet has rounded the station id to {text!r}. Format the column as text."
+            )
+    return column.texts, column.codes

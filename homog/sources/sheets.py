@@ -1,0 +1,123 @@
+"""Tables from workbooks and DataFrames, in the same form as those from text."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homog.errors import HomogError
+from homog.sources import limits
+from homog.sources.files import Source
+from homog.sources.tables import Column, Table, columns_of, find_header, parse_table, with_header
+from homog.sources.text import some, tidy
+
+WORKBOOK = b"PK\x03\x04"
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+
+def tables_in(
+    source: Source, *, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
+) -> Iterator[Table]:
+    """The table of a text file, or one for each sheet of a workbook that holds any."""
+    if source.head.startswith(_OLD_WORKBOOK):
+        raise HomogError(f"{source.name}: an old or password-protected Excel file. Save it as xlsx or CSV.")
+    if not source.head.startswith(WORKBOOK):
+        yield parse_table(source.data, source.name, encoding=encoding, decimal=decimal)
+        return
+    sheets = _sheets(source, sheet)
+    for title, rows in sheets.items():
+        name = f"{source.name}, sheet {title!r}" if len(sheets) > 1 else source.name
+        width = max(map(len, rows))
+        rows = [row + [""] * (width - len(row)) for row in rows]
+        used = [n for n in range(width) if any(row[n] for row in rows)]
+        if len(used) == 1 and len(sheets) > 1:
+            continue  # a sheet of notes
+        rows = [[row[n] for n in used] for row in rows]
+        header, first = find_header(rows[:200])
+        lines = np.arange(first + 1, len(rows) + 1, dtype=np.int32)
+        titles = [" ".join(row) for row in rows[: max(first - 1, 0)] if any(row)]
+        yield with_header(Table(name, columns_of(rows[first:], len(used)), lines, None, decimal, titles), header)
+
+
+def _sheets(source: Source, wanted: str | None) -> dict[str, list[list[str]]]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+            if wanted is not None and wanted not in book.sheetnames:
+                raise HomogError(f"{source.name}: there is no sheet {wanted!r}, only {some(book.sheetnames)}.")
+            chosen = [book[wanted]] if wanted else [page for page in book.worksheets if page.sheet_state == "visible"]
+            sheets = {page.title: _rows(page, source.name) for page in chosen}
+    except HomogError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML parser raises
+        raise HomogError(f"{source.name}: not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+    sheets = {title: rows for title, rows in sheets.items() if any(map(any, rows))}
+    if not sheets:
+        raise HomogError(f"{source.name}: the workbook is empty.")
+    return sheets
+
+
+def _rows(page: Any, name: str) -> list[list[str]]:
+    page.reset_dimensions()  # the stated size can be wrong either way
+    rows, cells = [], 0
+    for row in page.iter_rows():
+        cells += len(row) + 1
+        if cells > limits.SHEET_CELLS:
+            raise HomogError(
+                f"{name}: a sheet has more than the limit of {limits.SHEET_CELLS:,} cells. Save it as CSV."
+            )
+        rows.append([_shown(cell) for cell in row])
+    return rows
+
+
+def _shown(cell: Any) -> str:
+    """A cell's text, with the leading zeros that its format shows."""
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))
+    return _text(cell.value)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        return tidy(value)
+    if isinstance(value, float | np.floating):
+        if value != value:
+            return ""
+        text = str(value).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 could pass for a thousand
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime.date):
+        return f"{value.year:04}-{value.month:02}-{value.day:02}"
+    return tidy(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
+
+
+def table_of(frame: pd.DataFrame | pd.Series, name: str = "DataFrame") -> Table:
+    """A DataFrame's table. Its index counts as columns if it is named or holds dates; its lines count from 1."""
+    frame = frame.to_frame(frame.name or "value") if isinstance(frame, pd.Series) else frame
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise HomogError(f"{name}: the columns have several levels. Stack all but one of them.")
+    series = [(label, frame.iloc[:, n]) for n, label in enumerate(frame.columns)]
+    for level, label in reversed(list(enumerate(frame.index.names))):
+        index = frame.index.get_level_values(level)
+        if label not in frame.columns and (label is not None or not pd.api.types.is_integer_dtype(index)):
+            series.insert(0, (label, index))
+    columns = []
+    for label, cells in series:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        items = distinct.to_numpy() if pd.api.types.is_float_dtype(distinct) else distinct
+        columns.append(Column(_text(label), [_text(item) for item in items], codes))
+    if frame.empty:
+        raise HomogError(f"{name}: there are no rows of data.")
+    table = Table(name, columns, np.arange(1, len(frame) + 1, dtype=np.int32))
+    return with_header(table, table.header)

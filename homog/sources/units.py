@@ -1,0 +1,159 @@
+"""Declared units, missing codes, and what a value can plausibly be."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from homog.errors import HomogError
+from homog.schema import KNOWN_VARIABLES, Flag
+from homog.sources.dates import days_of
+from homog.sources.parts import Block, Request
+from homog.sources.text import warn
+
+
+class Unit(NamedTuple):
+    """A value in `base` units is (value / divisor - zero) * factor, summed over the step if it is a rate."""
+
+    base: str | None  # None where only the divisor is known
+    factor: float = 1
+    zero: float = 0
+    divisor: int = 1
+    per_day: bool = False
+
+
+_BASES = {
+    r"(deg(rees?)?)?(c|celsius|centigrade)": Unit("degC"),
+    r"(deg(rees?)?)?(f|fahrenheit)": Unit("degC", 5 / 9, 32),
+    r"(deg(rees?)?)?(k|kelvins?)": Unit("degC", 1, 273.15),
+    r"mm|millimet(er|re)s?|(kg|l)(m-2|/m2)": Unit("mm"),
+    r"cm|centimet(er|re)s?": Unit("mm", 10),
+    r"m|met(er|re)s?": Unit("mm", 1000),
+    r"in|inch(es)?": Unit("mm", 25.4),
+    r"": Unit(None),
+}
+_DIVISORS = {r"tenths?(ofan?|of)?|0[.,]1|1/10(?!0)": 10, r"hundredths?(ofan?|of)?|0[.,]01|1/100": 100}
+_PERIODS = {r"/s|s-1": 86400, r"/h(our|r)?|h(our|r)?-1": 24, r"/d(ay)?|d(ay)?-1": 1, r"/mon(th)?|mon(th)?-1": 0}
+
+# Beyond the world records: -89.2 and 56.7 degC, 1,825 mm in a day, 9,300 mm in a month.
+_PLAUSIBLE = {
+    ("degC", "daily"): (-90, 60),
+    ("degC", "monthly"): (-85, 55),
+    ("mm", "daily"): (0, 1900),
+    ("mm", "monthly"): (0, 9500),
+}
+_CERTAIN_CODES = np.float32([-99.9, -99.99, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768])
+_LIKELY_CODES = np.float32([-999, -99, -9.9, -9.99, -9, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767])
+
+
+def parse_unit(text: str) -> Unit | None:
+    word = re.sub(r"[\s_^*\u00b0\u00ba]", "", text.lower().replace("\u00b2", "2").replace("\u2103", "c"))
+    divisor, per_day = 1, 0
+    for pattern, number in _DIVISORS.items():
+        if found := re.match(pattern, word):
+            word, divisor = word[found.end() :], number
+    for pattern, number in _PERIODS.items():
+        if found := re.search(f"({pattern})$", word):
+            word, per_day = word[: found.start()], number
+    unit = next((unit for pattern, unit in _BASES.items() if re.fullmatch(pattern, word)), None)
+    if unit is None or (unit.base is None and divisor == 1):
+        return None
+    return unit._replace(factor=unit.factor * (per_day or 1), divisor=divisor, per_day=per_day > 0)
+
+
+def is_unit(text: str) -> bool:
+    return parse_unit(text) is not None
+
+
+def suits(text: str, variable: str) -> bool:
+    """Whether a known variable can be in this unit."""
+    unit = parse_unit(text)
+    return unit is not None and unit.base in (None, KNOWN_VARIABLES[variable].units)
+
+
+def units_in_title(titles: Sequence[str], variable: str) -> str | None:
+    """The one unit that the lines above a table give for a known variable, as in 'Monthly rainfall (inches)'."""
+    if variable not in KNOWN_VARIABLES:
+        return None
+    pattern = r"(?i)(?:(?:tenths|hundredths)(?: of)?(?: an?)? |0\.0?1 ?)?(?:(?:\u00b0|deg(?:rees)?) ?[CF]\b|\b(?:fahrenheit|celsius|kelvin|inches|mm)\b)"
+    found = {parse_unit(text): text for text in re.findall(pattern, " ".join(titles)) if suits(text, variable)}
+    return next(iter(found.values())) if len(found) == 1 else None
+
+
+def standardize(block: Block, request: Request) -> None:
+    """Turn a block's missing codes into NaN and, for a known variable, its values into degC or mm."""
+    declared, known = request.units.get(block.variable), KNOWN_VARIABLES.get(block.variable)
+    if block.from_provider:
+        if declared and known and parse_unit(declared) != Unit(known.units):
+            raise HomogError(f"{block.name}: this format has fixed units, which are converted. Leave out --units.")
+        return
+    if declared and block.units and is_unit(block.units) and parse_unit(declared) != parse_unit(block.units):
+        warn(f"{block.name} gives its units as {block.units}, but was read as {declared}, as asked.")
+    block.units = declared or block.units
+    if not known:
+        _drop_codes(block, Unit(None), (-np.inf, np.inf))
+        return
+    unit = parse_unit(block.units or known.units)
+    if unit is None or not suits(block.units or known.units, block.variable):
+        examples = "C, F, K, tenths" if known.units == "degC" else "mm, cm, inches, tenths"
+        raise HomogError(f"{block.name}: {block.units!r} is not a unit of {block.variable}. Set --units: {examples}.")
+    low, high = _PLAUSIBLE[known.units, block.frequency]
+    _drop_codes(
+        block, unit, ((low / unit.factor + unit.zero) * unit.divisor, (high / unit.factor + unit.zero) * unit.divisor)
+    )
+    if unit._replace(base=None) != Unit(None):
+        values = (block.values.astype(float) / unit.divisor - unit.zero) * unit.factor
+        if unit.per_day and block.frequency == "monthly":
+            months = block.start[:, None] + block.offsets
+            values *= days_of(months + 1) - days_of(months)
+        block.values = values.astype(np.float32)
+    _check_plausible(block, low, high)
+
+
+def _drop_codes(block: Block, unit: Unit, plausible: tuple[float, float]) -> None:
+    """A code such as 999.9 can be a real total too. Then it is missing only if it stands far from all other values."""
+    values = block.values
+    certain = np.isin(values, _CERTAIN_CODES) | (np.abs(values) >= 1e19)
+    values[certain | (values == -999) if unit.divisor < 100 else certain] = np.nan
+    likely = np.isin(values, _LIKELY_CODES)
+    if not likely.any():
+        return
+    others = values[~likely & ~np.isnan(values)]
+    for code in np.unique(values[likely]):
+        found = values == code
+        if not plausible[0] <= code <= plausible[1]:
+            values[found] = np.nan
+        elif others.size >= 12 and found.sum() > 1 and abs(code) >= 99:
+            margin = (others.max() - others.min()) / 2
+            if not others.min() - margin <= code <= others.max() + margin:
+                values[found] = np.nan
+                warn(
+                    f"{block.place(*np.argwhere(found)[0])}: {code:g} was taken for a missing code, {found.sum()} times."
+                )
+
+
+def _check_plausible(block: Block, low: float, high: float) -> None:
+    """Many impossible values mean wrong units, and are an error. A few are typing errors, and are flagged."""
+    bad = (block.values < low) | (block.values > high)
+    if not bad.any():
+        return
+    counts, present = (np.bincount(block.station, cells.sum(axis=1)) for cells in (bad, ~np.isnan(block.values)))
+    widespread = (counts > 0.05 * present) & ((counts >= 3) | (counts == present)) & (counts > 0)
+    row, column = np.argwhere(bad & widespread[block.station, None] if widespread.any() else bad)[0]
+    base = KNOWN_VARIABLES[block.variable].units
+    found = (
+        f"{block.place(row, column)}: {block.values[row, column]:g} {base} for {block.label(row, column)} is not a"
+        f" plausible {block.frequency} {block.variable}"
+        + (f", nor are {bad.sum() - 1:,} more values" if bad.sum() > 1 else "")
+    )
+    if widespread.any():
+        examples = "F, K, tenths" if base == "degC" else "tenths"
+        raise HomogError(
+            f"{found}. They were read as {block.units or base}. Declare other units with --units ({examples}), or a"
+            " missing code with --missing."
+        )
+    warn(f"{found}. Such values are flagged, and left out of the homogenized series.")
+    block.flags = np.where(bad, Flag.OUTLIER, 0).astype(np.int16) | (0 if block.flags is None else block.flags)
