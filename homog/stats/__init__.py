@@ -1,8 +1,29 @@
-"""Shifts in the mean of autocorrelated series: arrays in, arrays out, with time on the last axis and NaN in gaps."""
+"""Shifts in the mean of autocorrelated series: arrays in, arrays out, with time on the last axis and NaN in gaps.
 
-from homog.stats.detection import Breaks, detect
+`find_shifts` does it all. Its steps are `fit_ar` (or `diff_yule_walker`), `prewhiten` and `detect`.
+"""
+
+from homog.stats.detection import detect
 from homog.stats.estimate import ARFit, diff_yule_walker, fit_ar
+from homog.stats.genetic import fit_mdl
+from homog.stats.penalties import FalseAlarm
+from homog.stats.results import Breaks, Shifts
 from homog.stats.rows import Status
+from homog.stats.shifts import find_shifts
+from homog.stats.simulation import simulate_ar
 from homog.stats.whiten import prewhiten
 
-__all__ = ["ARFit", "Breaks", "Status", "detect", "diff_yule_walker", "fit_ar", "prewhiten"]
+__all__ = [
+    "ARFit",
+    "Breaks",
+    "FalseAlarm",
+    "Shifts",
+    "Status",
+    "detect",
+    "diff_yule_walker",
+    "find_shifts",
+    "fit_ar",
+    "fit_mdl",
+    "prewhiten",
+    "simulate_ar",
+]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -68,7 +68,7 @@ def diff_yule_walker(x: ArrayLike, order: Order = 1, *, robust: bool = False, ma
     """Estimate AR noise from first differences, which shifts in the mean and a linear trend barely touch.
 
     x has time on its last axis and NaN in its gaps. `robust` first removes the differences that hold a large shift
-    or an outlier. `order="auto"` chooses up to `max_order` for each series. An estimate that is not causal has its
+    or an outlier. `order="auto"` chooses from 1 to `max_order` for each series. An estimate that is not causal has its
     inverse roots scaled until the largest is 0.99, and the status FALLBACK.
     """
     return fit_ar(x, order, estimator="robust" if robust else "difference", max_order=max_order)
@@ -131,11 +131,11 @@ def _fit(rows: np.ndarray, order: int, estimator: str, window: int | None = None
 
 def _fit_best_order(rows: np.ndarray, max_order: int, estimator: str) -> ARFit:
     """BIC, with the squared t-ratio of each order's last coefficient in place of its gain in likelihood."""
-    lowest = _fit(rows, 0, estimator)
-    phi = np.where(np.isnan(lowest.sigma2)[:, None], np.nan, np.zeros(max_order))
-    best = ARFit(phi, lowest.sigma2, lowest.status, lowest.order, lowest.length, estimator)
+    first = _fit(rows, 1, estimator)
+    phi = np.where(np.isnan(first.phi), np.nan, first.phi * (np.arange(max_order) == 0)) + 0.0
+    best = replace(first, phi=phi)
     score, best_score = np.zeros(len(rows)), np.zeros(len(rows))
-    for order in range(1, max_order + 1):
+    for order in range(2, max_order + 1):
         fit = _fit(rows, order, estimator)
         with np.errstate(divide="ignore", invalid="ignore"):
             score += (fit.phi[:, -1] / fit.standard_error[:, -1]) ** 2 - np.log(fit.length)

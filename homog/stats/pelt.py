@@ -1,13 +1,14 @@
 """The exact minimum of (weighted sum of squares) + penalty * (breaks), at any least length of a segment.
 
-With `mass` and `total` the running sums of w and w y, the cost up to t of a last segment that starts at s and has
-the mean mu is, but for terms that all segmentations share,
+With `mass` and `total` the running sums of w and w y, and but for terms that all segmentations share,
 
-    best[s] + penalty + mu^2 (mass[t] - mass[s]) - 2 mu (total[t] - total[s]).
+    best[t] = penalty + min over s of  best[s] - (total[t] - total[s])^2 / (mass[t] - mass[s]).
 
-The difference between two starts does not depend on t, so a start that is best for no mu never will be. This
-functional pruning (Maidstone et al. 2017) keeps the search near linear with no breaks, where PELT's own inequality
-prunes nothing. A start enters `min_size` steps late, which keeps the pruning exact.
+Two rules drop a start s for good. PELT's (Killick et al. 2012): a later start is better whatever the next mean. That
+drops nothing inside a long segment, so there is a functional one too: given the break before it, the cost of s is a
+concave function of the point (mass[s], total[s]), so only corners of those points' convex hull can be best, and a
+random walk has about 2 log n. MBIC's logarithms of the segments' lengths are concave as well. A start enters, and
+prunes others, `min_size` steps late, which keeps both rules exact.
 """
 
 from __future__ import annotations
@@ -17,82 +18,54 @@ import numpy as np
 from homog.stats.rows import Status, kernel
 from homog.stats.segments import running_sums
 
+_SWEEP = 16  # steps between uses of PELT's rule
+
 
 @kernel
-def partition(mass: np.ndarray, total: np.ndarray, n: int, bound: float, penalty: float, min_size: int) -> np.ndarray:
+def partition(
+    mass: np.ndarray, total: np.ndarray, n: int, penalty: float, min_size: int, with_lengths: bool
+) -> np.ndarray:
     """For each t, the start of the last segment in the best segmentation of the first t values."""
-    best, previous = np.empty(n + 1), np.zeros(n + 1, np.int64)
-    # Pieces of the lower envelope, in the order of mu: piece k belongs to owner[k] and ends at edge[k].
-    owner, next_owner = np.zeros(2 * n + 3, np.uint64), np.empty(2 * n + 3, np.uint64)
-    edge, next_edge = np.empty(2 * n + 3), np.empty(2 * n + 3)
     one = np.uint64(1)  # unsigned indices spare the test for negative ones
-    best[0], edge[0], pieces = 0.0, bound + 1, one
-    for t in range(min_size, n + 1):
-        new = np.uint64(t - min_size)
-        if t >= 2 * min_size:
-            kept, low, open_piece = np.uint64(0), -bound - 1, False
-            for k in range(pieces):
-                s, high = owner[k], edge[k]
-                a, b, c = mass[new] - mass[s], total[new] - total[s], best[s] - best[new]
-                left, right = low, high
-                if max((a * low - 2 * b) * low, (a * high - 2 * b) * high) + c > 0:
-                    root = np.sqrt(max(b * b - a * c, 0.0))
-                    left, right = max(low, (b - root) / a), min(high, (b + root) / a)
-                if left < right:
-                    if open_piece or left > low:
-                        next_owner[kept], next_edge[kept] = new, left
-                        kept += one
-                    next_owner[kept], next_edge[kept] = s, right
-                    kept += one
-                    open_piece = right < high
-                else:
-                    open_piece = True
-                low = high
-            if open_piece:
-                next_owner[kept], next_edge[kept] = new, low
-                kept += one
-            for k in range(kept):
-                owner[k], edge[k] = next_owner[k], next_edge[k]
-            pieces = kept
-        least, start = np.inf, new
-        for k in range(pieces):
-            s = owner[k]
-            cost = best[s] - (total[t] - total[s]) ** 2 / (mass[t] - mass[s])
-            if cost < least:
-                least, start = cost, s
-        best[t], previous[t] = least + penalty, start
-    return previous
-
-
-@kernel
-def partition_with_lengths(mass: np.ndarray, total: np.ndarray, n: int, penalty: float, min_size: int) -> np.ndarray:
-    """As `partition`, with the logarithm of each segment's length added to its cost (MBIC).
-
-    That term favours later starts, so only they may prune: each start keeps the interval of mu where it beats them all.
-    """
-    best, previous = np.empty(n + 1), np.zeros(n + 1, np.int64)
-    owner, low, high, logs = np.zeros(n + 1, np.int64), np.empty(n + 1), np.empty(n + 1), np.empty(n + 1)
-    for length in range(1, n + 1):
-        logs[length] = np.log(length)
-    best[0], low[0], high[0], alive = 0.0, -np.inf, np.inf, 1
-    for t in range(min_size, n + 1):
-        new = t - min_size
-        if new >= min_size:
-            kept = 0
-            for k in range(alive):
-                s = owner[k]
-                a, b, c = mass[new] - mass[s], total[new] - total[s], best[s] - best[new]
-                root = np.sqrt(max(b * b - a * c, 0.0))
-                left, right = max(low[k], (b - root) / a), min(high[k], (b + root) / a)
-                owner[kept], low[kept], high[kept] = s, left, right
-                kept += left < right
-            owner[kept], low[kept], high[kept], alive = new, -np.inf, np.inf, kept + 1
-        least, start = np.inf, 0
-        for k in range(alive):
-            s = owner[k]
-            cost = best[s] - (total[t] - total[s]) ** 2 / (mass[t] - mass[s]) + logs[t - s]
-            if cost < least:
-                least, start = cost, s
+    lag, lightest = np.uint64(min_size), np.inf
+    if with_lengths:
+        # A length is a mass over the mean weight. Counted in lightest weights, its logarithm is never negative.
+        for k in range(n):
+            lightest = min(lightest, mass[k + 1] - mass[k])
+        penalty += np.log(lightest * n / mass[n])
+    best, previous = np.zeros(n + 1), np.zeros(n + 1, np.uint64)
+    # Two stacks: the starts on the hull's upper side and those on its lower. Start 0 stays at the bottom of both.
+    hull, sizes, start = np.zeros((2, n + 2), np.uint64), np.ones(2, np.uint64), np.uint64(0)
+    for t in range(lag, np.uint64(n + 1)):
+        new, mass_now, total_now = t - lag, mass[t], total[t]
+        least = best[start] - (total_now - total[start]) ** 2 / (mass_now - mass[start])
+        if with_lengths:
+            least += np.log((mass_now - mass[start]) / lightest)
+        for side in range(2):
+            size = sizes[side]
+            if new >= lag:
+                while size > one:
+                    below, top = hull[side, size - one - one], hull[side, size - one]
+                    rise = (total[top] - total[below]) * (mass[new] - mass[below])
+                    chord = (total[new] - total[below]) * (mass[top] - mass[below])
+                    if ((1.0 - 2 * side) * (rise - chord) > 0) | (below < previous[top] + lag):
+                        break
+                    size -= one
+                if new % np.uint64(_SWEEP) == 0:
+                    kept = one
+                    for k in range(one, size):
+                        s = hull[side, kept] = hull[side, k]
+                        kept += np.uint64((total[new] - total[s]) ** 2 > (best[s] - best[new]) * (mass[new] - mass[s]))
+                    size = kept
+                hull[side, size] = new
+                size = sizes[side] = size + one
+            for k in range(size):
+                s = hull[side, k]
+                weight, excess = mass_now - mass[s], total_now - total[s]
+                if excess * excess > (best[s] - least) * weight and s != start:
+                    cost = best[s] - excess * excess / weight + (np.log(weight / lightest) if with_lengths else 0.0)
+                    if cost < least:
+                        least, start = cost, s
         best[t], previous[t] = least + penalty, start
     return previous
 
@@ -113,14 +86,11 @@ def pelt_rows(
     for i in range(len(rows)):
         if status[i] != Status.OK:
             continue
-        n, bound = running_sums(rows, weights, i, sigma[i], times, mass, total)
+        n = running_sums(rows, weights, i, sigma[i], times, mass, total)
         if n == 0:
             status[i] = Status.ILL_SCALED
             continue
-        if with_lengths:
-            previous = partition_with_lengths(mass, total, n, penalty[i], min_size)
-        else:
-            previous = partition(mass, total, n, bound, penalty[i], min_size)
+        previous = partition(mass, total, n, penalty[i], min_size, with_lengths)
         start = previous[n]
         while start:
             starts[i, times[start]] = True

@@ -13,14 +13,14 @@ _MOST_SQUARES = 1e13  # in noise variances: beyond it, the rounding of a sum riv
 @kernel
 def running_sums(
     rows: np.ndarray, weights: np.ndarray, i: int, sigma: float, times: np.ndarray, mass: np.ndarray, total: np.ndarray
-) -> tuple[int, float]:
+) -> int:
     """Cumulate the weights, and the weighted values in units of sigma, over row i's observed values.
 
-    Return their number and a bound on their size; the number is 0 if rounding would decide the result.
+    Return their number, or 0 if rounding would decide the result.
     """
     x, weighted = rows[i], len(weights) > 0
     n = 0
-    mass[0] = total[0] = origin = mass_now = total_now = squares = bound = 0.0
+    mass[0] = total[0] = origin = mass_now = total_now = squares = 0.0
     for t in range(len(x)):
         if x[t] == x[t]:
             origin = x[t]
@@ -31,11 +31,10 @@ def running_sums(
             mass_now += weight
             total_now += weight * value
             squares += weight * value * value
-            bound = max(bound, abs(value))
             times[n] = t
             n += 1
             mass[n], total[n] = mass_now, total_now
-    return n if squares < _MOST_SQUARES else 0, bound
+    return n if squares < _MOST_SQUARES else 0
 
 
 @kernel

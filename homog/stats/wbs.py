@@ -53,7 +53,7 @@ def wbs_rows(
     for i in range(len(rows)):
         if status[i] != Status.OK:
             continue
-        n, _ = running_sums(rows, weights, i, sigma[i], times, mass, total)
+        n = running_sums(rows, weights, i, sigma[i], times, mass, total)
         if n == 0:
             status[i] = Status.ILL_SCALED
             continue
