@@ -18,13 +18,14 @@ class Options(BaseModel):
 class Method(Options):
     """Settings that change the result. The defaults adapt to the data and are meant to be left alone."""
 
-    neighbours: int = Field(30, ge=2, le=200, description="Most neighbours kept for a station")
+    neighbours: int = Field(16, ge=2, le=100, description="Most neighbours in a station's reference at one time")
     max_distance_km: float = Field(1500, gt=0, description="Farthest neighbour")
     min_correlation: float = Field(0.3, ge=0, lt=1, description="Least correlation of first differences")
     min_months: int = Field(60, ge=24, description="Least length of a record, and of its overlap with a neighbour")
     estimator: Literal["robust", "difference", "yule_walker", "ar1seg", "rolling", "none"] = Field(
         "robust", description="Estimator of the noise's autocorrelation; 'none' turns prewhitening off"
     )
+    ar_order: int = Field(1, ge=1, le=12, description="Order of the noise's autoregression")
     detector: Literal["pelt", "wbs", "exact"] = Field("pelt", description="Detector that proposes the breaks")
     screen_outliers: bool = Field(True, description="Set values missing that no neighbour supports")
     fill_gaps: bool = Field(False, description="Estimate missing months from the neighbours, and flag them")

@@ -21,7 +21,7 @@ A result has the records' coordinates, stations and changes, and for each variab
     V_neighbour(station, neighbour)                                    int32 positions on `station`, -1 for none
     V_neighbour_distance, V_neighbour_correlation, V_neighbour_weight  km; of first differences; in the reference
     V_trend, V_trend_raw, V_trend_lower, V_trend_upper                 the network's, a century; % if multiplicative
-    V_break_rate, V_break_mean, V_break_spread(term)                   what the network's breaks are like
+    V_break_rate, V_break_mean, V_break_spread(term), V_noise_memory   what the network taught of breaks and noise
 
 and one table on the dimension `breakpoint`, with the columns `break_<name>` for each name in `BREAK_COLUMNS`.
 

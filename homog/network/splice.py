@@ -1,0 +1,123 @@
+"""Redo a few stations of a result against their neighbours as last adjusted."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from homog.errors import HomogError, HomogWarning
+from homog.network.geometry import on_sphere
+from homog.network.prior import TYPICAL_SPREAD, Prior
+from homog.network.result import widened, with_breaks
+from homog.network.trends import network_trend
+from homog.schema import (
+    UNUSABLE,
+    Flag,
+    Status,
+    break_table,
+    is_multiplicative,
+    monthly_view,
+    station_positions,
+    variables_of,
+)
+
+NEAREST = 16  # stations offered beside the former neighbours, in case the record or its position has changed
+
+
+def on_axis_of(previous: xr.Dataset, records: xr.Dataset, station_ids: Sequence[str]) -> xr.Dataset:
+    """These stations' records over the period of `previous`, which the other stations must keep."""
+    for key, ours, theirs in (
+        ("frequency", records.attrs["frequency"], previous.attrs["frequency"]),
+        ("variables", sorted(variables_of(records)), sorted(variables_of(previous))),
+    ):
+        if ours != theirs:
+            raise HomogError(f"The records ({ours}) and the last result ({theirs}) differ in {key}. Run the network.")
+    records, names = records.isel(station=station_positions(records, station_ids)), variables_of(records)
+    cut = records.reindex(time=previous["time"].values, fill_value={f"{name}_flag": 0 for name in names})
+    if lost := sum(int(records[name].count() - cut[name].count()) for name in names):
+        message = f"{lost:,} values lie outside the period of the last result, and wait for the next full run."
+        warnings.warn(message, HomogWarning, stacklevel=3)
+    return cut
+
+
+def among_neighbours(fresh: xr.Dataset, previous: xr.Dataset, variable: str) -> xr.Dataset:
+    """Monthly records of the fresh stations, and of those around them as references with their adjusted values."""
+    rows = station_positions(previous, list(fresh["station_id"].values))
+    serves = previous[f"{variable}_status"].values <= Status.REFERENCE_ONLY
+    serves[rows] = False
+    pool = np.flatnonzero(serves)
+    points = on_sphere(previous["lat"].values[pool], previous["lon"].values[pool])
+    nearest = [
+        pool[np.argsort(((points - point) ** 2).sum(1), kind="stable")[:NEAREST]]
+        for point in on_sphere(fresh["lat"].values, fresh["lon"].values)
+    ]
+    around = np.intersect1d(np.concatenate([*nearest, *previous[f"{variable}_neighbour"].values[rows]]), pool)
+    names = [variable, f"{variable}_flag"]
+    near = previous[names].isel(station=around).load()
+    near[variable] = near[variable].where(near[names[1]] & int(Flag.FILLED) == 0)
+    near["reference_only"] = near["reference_only"].copy(data=np.ones(len(around), np.int8))
+    both = xr.concat([fresh[names], near], "station", coords="minimal", compat="override", join="exact")
+    both = both.isel(station=np.argsort(both["station_id"].values))
+    return both.assign(_changes(fresh)).assign_attrs(fresh.attrs, variables=variable)
+
+
+def prior_of(previous: xr.Dataset, variable: str) -> Prior | None:
+    """What the whole network taught; a few stations are not to unlearn it."""
+    rate, mean, spread = (previous[f"{variable}_break_{name}"].values for name in ("rate", "mean", "spread"))
+    if np.isnan(rate):
+        return None
+    memory = float(previous[f"{variable}_noise_memory"])
+    return Prior(
+        spread[0] / TYPICAL_SPREAD[0], spread.astype(float), rate / 1200, float(mean), memory=memory, learns=False
+    )
+
+
+def only(part: xr.Dataset, station_ids: Sequence[str], previous: xr.Dataset) -> xr.Dataset:
+    """These stations of a small network's result, with neighbours as positions in `previous`."""
+    places = np.r_[station_positions(previous, list(part["station_id"].values)), -1].astype(np.int32)
+    part = part.isel(station=station_positions(part, station_ids))
+    lists = [name for name in part.data_vars if str(name).endswith("_neighbour")]
+    return part.assign({name: part[name].copy(data=places[part[name].values]) for name in lists})
+
+
+def splice(previous: xr.Dataset, redone: xr.Dataset) -> xr.Dataset:
+    """`previous` with the stations of `redone` replaced."""
+    ids = list(redone["station_id"].values)
+    rows, width = station_positions(previous, ids), max(previous.sizes["neighbour"], redone.sizes["neighbour"])
+    result, redone = widened(previous, width), widened(redone, width)
+    for name, old in list(result.variables.items()):
+        if "station" in old.dims and name in redone.variables:
+            new = old.copy(data=np.array(old.values))
+            new[{"station": rows}] = redone.variables[name]
+            result[name] = new
+
+    kept = break_table(previous)
+    result = with_breaks(result, pd.concat([kept[~kept["station_id"].isin(ids)], break_table(redone)]))
+    changes = [
+        table.isel(change=np.isin(table["change_station_id"].values, ids) == wanted)
+        for table, wanted in ((_changes(previous), False), (_changes(redone), True))
+        if table
+    ]
+    if changes:
+        result = result.drop_dims("change", errors="ignore").assign(xr.concat(changes, "change"))
+    _update_trends(result)
+    return result
+
+
+def _changes(dataset: xr.Dataset) -> xr.Dataset:
+    return xr.Dataset({name: values.variable for name, values in dataset.data_vars.items() if "change" in values.dims})
+
+
+def _update_trends(result: xr.Dataset) -> None:
+    monthly = monthly_view(result)
+    for name in variables_of(result):
+        multiplicative = is_multiplicative(result, name)
+        shift = network_trend(monthly[name], multiplicative).slope - float(result[f"{name}_trend"])
+        for end in ("", "_lower", "_upper"):
+            result[f"{name}_trend{end}"] = result[f"{name}_trend{end}"] + shift
+        usable = monthly[f"{name}_raw"].where(monthly[f"{name}_flag"] & int(UNUSABLE) == 0)
+        result[f"{name}_trend_raw"] = network_trend(usable, multiplicative).slope

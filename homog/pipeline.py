@@ -1,0 +1,131 @@
+"""The whole method, in order."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+
+import xarray as xr
+
+from homog.network import splice, tune
+from homog.network.adjust import adjust
+from homog.network.blocks import Scheduler, open_scheduler
+from homog.network.daily import daily_result, monthly_records
+from homog.network.detect import detect_breaks
+from homog.network.intake import checked_records
+from homog.network.joint import fit_together
+from homog.network.neighbours import choose_neighbours
+from homog.network.pairwise import detect_in_pairs
+from homog.network.prepare import adjustable, prepare
+from homog.network.prior import Prior, first_guess, learn
+from homog.network.result import assemble, combine, nothing_found
+from homog.network.screen import screen
+from homog.network.settle import settle
+from homog.options import Compute, Decision, Method
+from homog.schema import monthly_view, variables_of
+
+__all__ = ["homogenize", "reprocess"]
+
+Progress = Callable[[str, float], None]
+
+
+def _method(
+    records: xr.Dataset,
+    variable: str,
+    method: Method,
+    decisions: Sequence[Decision],
+    scheduler: Scheduler,
+    tell: Progress,
+    prior: Prior | None = None,
+) -> xr.Dataset:
+    """Homogenize one monthly variable."""
+    tell("Choosing neighbours", 0.0)
+    network = prepare(records, variable, method, decisions, scheduler)
+    network = choose_neighbours(network, method, scheduler)
+    if not adjustable(network).any():
+        return assemble(records, network, nothing_found(network, method), None, method, scheduler)
+    network = settle(network, 2, scheduler)
+    if method.screen_outliers:
+        network = screen(network, scheduler)
+
+    tell("Comparing pairs of stations", 0.15)
+    network = detect_in_pairs(network, method, scheduler)
+    network = settle(network, 3, scheduler)
+
+    prior = prior or first_guess(network["noise"].values)
+    passes = tune.ROUNDS if prior.learns else 3
+    for done in range(passes):
+        tell("Detecting and sizing breaks", 0.3 + 0.55 * done / passes)
+        found = detect_breaks(network, prior, method, scheduler)
+        network = fit_together(network, found, prior.spread[0], scheduler)
+        network["memory"] = ("station", found["memory"])
+        prior = learn(prior, found)
+        if done == 1 and method.screen_outliers:
+            network = screen(network, scheduler)
+
+    tell("Adjusting", 0.85)
+    return assemble(records, network, adjust(network, prior, method, scheduler), prior, method, scheduler)
+
+
+def homogenize(
+    dataset: xr.Dataset,
+    variable: str | Sequence[str] | None = None,
+    *,
+    method: Method | None = None,
+    compute: Compute | None = None,
+    decisions: Sequence[Decision] = (),
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Find and remove the breaks in monthly or daily records, as `homog.read` gives them.
+
+    Works on `variable`, or on every variable. Returns the result, with its stations sorted by id; `homog.schema` lists
+    what it holds. `progress` is called with the stage's name and the share of the work that is done.
+    """
+    method, records = method or Method(), checked_records(dataset, variable)
+    daily, names = records.attrs["frequency"] == "daily", variables_of(records)
+    monthly = monthly_records(records, method) if daily else records
+    with open_scheduler(compute or Compute()) as scheduler:
+        parts = [_method(monthly, name, method, decisions, scheduler, _share(progress, name, names)) for name in names]
+    result = combine(monthly, parts)
+    return _stamped(daily_result(records, result) if daily else result, method, decisions)
+
+
+def reprocess(
+    records: xr.Dataset,
+    previous: xr.Dataset,
+    station_ids: Sequence[str],
+    *,
+    method: Method | None = None,
+    decisions: Sequence[Decision] = (),
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Redo these stations against their neighbours as adjusted in `previous`. Every other stays bit for bit."""
+    method, ids = method or Method(), sorted(set(station_ids))
+    fresh = splice.on_axis_of(previous, checked_records(records), ids)
+    daily, names = fresh.attrs["frequency"] == "daily", variables_of(fresh)
+    monthly, before = monthly_records(fresh, method) if daily else fresh, monthly_view(previous)
+    parts = []
+    for name in names:
+        few = splice.among_neighbours(monthly, before, name)
+        around = {None, *few["station_id"].values}
+        theirs = [decision for decision in decisions if decision.station in ids and decision.neighbour in around]
+        tell, prior = _share(progress, name, names), splice.prior_of(before, name)
+        parts.append(splice.only(_method(few, name, method, theirs, Scheduler(Compute()), tell, prior), ids, before))
+    redone = combine(monthly, parts)
+    result = splice.splice(previous, daily_result(fresh, redone) if daily else redone)
+    return _stamped(result.assign_attrs(records.attrs), method, decisions)
+
+
+def _share(progress: Progress | None, name: str, names: Sequence[str]) -> Progress:
+    """One variable's part of the whole progress."""
+
+    def tell(stage: str, done: float) -> None:
+        if progress:
+            progress(f"{name}: {stage}" if len(names) > 1 else stage, (names.index(name) + done) / len(names))
+
+    return tell
+
+
+def _stamped(result: xr.Dataset, method: Method, decisions: Sequence[Decision]) -> xr.Dataset:
+    rulings = json.dumps([decision.model_dump(exclude_none=True) for decision in decisions])
+    return result.assign_attrs(method=method.model_dump_json(), decisions=rulings)
