@@ -17,7 +17,7 @@ from homog.options import Compute, Decision, Method, Options
 from homog.sources.pull.addresses import is_url, redact, reveal
 from homog.sources.pull.settings import Download, Files, Simulated, Source
 
-__all__ = ["Config", "Creator", "Gates", "Job", "Publication", "Schedule", "load_config", "load_job", "parse_config"]
+__all__ = ["Config", "Job", "load_config", "load_decisions", "load_job", "parse_config"]
 
 FORMAT_VERSION = 1
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
@@ -151,17 +151,24 @@ def load_job(path: str | Path, *, source: str | None = None, workspace: str | Pa
         config = _with_address(config, config.source.address or ".", folder)
 
     decisions_path = folder / Path(config.decisions or f"{path.stem}.decisions.toml").expanduser()
-    decisions: tuple[Decision, ...] = ()
-    if config.decisions or decisions_path.exists():
-        decisions = _validate(_Decisions, _read_toml(decisions_path), str(decisions_path)).decision
-    if not workspace:
-        workspace = folder / Path(config.workspace).expanduser() if config.workspace else f"workspaces/{config.name}"
-    return Job(path.absolute(), config, decisions, decisions_path, Path(workspace).resolve())
+    decisions = load_decisions(decisions_path) if config.decisions or decisions_path.exists() else ()
+    workspace = Path(workspace or workspace_of(config, path)).resolve()
+    return Job(path.absolute(), config, decisions, decisions_path, workspace)
+
+
+def workspace_of(config: Config, path: Path) -> Path:
+    """The workspace of the config in this file."""
+    return path.parent / Path(config.workspace).expanduser() if config.workspace else Path("workspaces", config.name)
 
 
 def load_config(path: str | Path) -> Config:
     name = re.sub(r"[^\w.-]+", "-", Path(path).stem).lstrip(".-") or "network"
     return parse_config({"name": name, **_read_toml(Path(path))}, str(path))
+
+
+def load_decisions(path: str | Path) -> tuple[Decision, ...]:
+    """The [[decision]] tables of a file."""
+    return _validate(_Decisions, _read_toml(Path(path)), str(path)).decision
 
 
 def parse_config(settings: dict[str, Any], origin: str = "the config") -> Config:

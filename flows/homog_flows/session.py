@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import logging
 import os
 import subprocess
 import sys
@@ -23,9 +24,11 @@ atexit.register(_at_exit.close)
 
 @contextmanager
 def prefect_session(*, embedded: bool = True) -> Iterator[None]:
-    """Flows called in here have a server that answers. Import them in here too."""
+    """Flows called in here have a server that answers. Without `embedded`, it must be a lasting one."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
+    if embedded and "PREFECT_LOGGING_LEVEL" not in os.environ:
+        _quieten_prefect()
     if url := PREFECT_API_URL.value():
         _check_server(url)
         yield
@@ -38,6 +41,15 @@ def prefect_session(*, embedded: bool = True) -> Iterator[None]:
             "Schedules need a Prefect server. Start one with `prefect server start --host 127.0.0.1 --analytics-off`,"
             " and set PREFECT_API_URL=http://127.0.0.1:4200/api."
         )
+
+
+def _quieten_prefect() -> None:
+    """A command says a fault once. Prefect would say it four times more, and its server still gets all of that."""
+    from prefect import flow  # noqa: F401  (sets up Prefect's logging)
+
+    for handler in logging.getLogger().handlers:
+        handler.addFilter(lambda record: not record.name.startswith(("prefect", "EventsWorker", "APILogWorker")))
+    logging.getLogger("prefect._internal").setLevel(logging.CRITICAL)
 
 
 def _check_server(url: str) -> None:

@@ -21,13 +21,13 @@ import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from homog.archive.provenance import utc_now
 from homog.errors import HomogError, suggestion
 from homog.options import Decision
 from homog.sources.pull.store import Store
@@ -57,10 +57,6 @@ class Run(BaseModel):
     @property
     def result_path(self) -> Path:
         return self.folder / "result.nc"
-
-
-def utc_now() -> str:
-    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 class Workspace:

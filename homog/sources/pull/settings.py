@@ -15,8 +15,8 @@ CountryCode = Annotated[str, StringConstraints(pattern=r"^[A-Z]{2}$")]
 class Download(Options):
     """How patient a download is. Nothing here changes the result."""
 
-    timeout_seconds: float = Field(60, gt=0, description="Longest silence of the server")
-    attempts: int = Field(5, ge=1, le=20, description="Tries for one file")
+    timeout_seconds: float = Field(30, gt=0, description="Longest silence of the server")
+    attempts: int = Field(4, ge=1, le=20, description="Tries for one file")
     backoff_seconds: float = Field(2, ge=0, description="Wait before the second try; it doubles with each further one")
     connections: int = Field(4, ge=1, le=32, description="Files fetched at once")
     max_file_mb: float = Field(4000, gt=0, description="Largest file accepted")
@@ -40,6 +40,7 @@ class Box(Options):
 class StationSource(Options):
     """What every source of real stations has. A station is taken if it meets every criterion given."""
 
+    provider: str
     address: str | None = Field(None, min_length=1, repr=False, description="A mirror: a folder or an http(s) URL")
     box: Box | None = None
     station_ids: tuple[str, ...] = ()

@@ -1,0 +1,31 @@
+"""Register the flows as deployments, and run what the server schedules."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from prefect import serve
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from homog.config import Job
+from homog_flows.reprocess import reprocess_flow
+from homog_flows.run import run_flow
+
+
+def serve_jobs(jobs: Sequence[Job], source: str | None = None) -> None:
+    """Block until interrupted. Each flow run reads its config anew; only the schedule is fixed here."""
+    deployments = []
+    for job in jobs:
+        schedule = job.config.schedule
+        parameters = {"config": str(job.path), "workspace": str(job.workspace), "source": source}
+        for flow in (run_flow, reprocess_flow):
+            deployment = flow.to_deployment(
+                name=job.config.name,
+                parameters=parameters,
+                schedules=[Cron(schedule.cron, timezone=schedule.timezone)] if schedule and flow is run_flow else [],
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+            deployments.append(deployment)
+    # One at a time: each run takes every core, and two on one workspace would only stop each other.
+    serve(*deployments, limit=1, print_starting_message=False)

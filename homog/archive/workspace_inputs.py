@@ -1,0 +1,144 @@
+"""A run's inputs: from the source into the workspace, and from kept files back to records."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import shutil
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from homog.archive.workspace import Workspace
+from homog.config import Config
+from homog.errors import HomogError, suggestion
+from homog.sources.pull.fetch import open_mirror, pull
+from homog.sources.pull.selection import select_stations
+from homog.sources.pull.settings import Files, Simulated, Source
+from homog.sources.pull.store import Input, Role, Store, sha256_of
+
+_SAVE_EVERY_SECONDS = 10
+
+
+def check_source(config: Config, workspace: Workspace) -> None:
+    """Raise now what would be raised before the first byte is fetched or read."""
+    if not isinstance(config.source, Simulated):
+        with open_mirror(config.source, config.download, workspace.store, {}):
+            _reading_options(config.source)
+
+
+def pull_inputs(config: Config, workspace: Workspace, progress: Callable[[float], None]) -> list[Input]:
+    """Bring the source's present files into the workspace, whose lock the caller holds."""
+    if isinstance(config.source, Simulated):
+        return _simulate(config.source, workspace.store)
+    known = workspace.read_json("downloads.json", {})
+    saved = time.monotonic()
+
+    def save_now_and_then(done: float) -> None:
+        # A long pull that is killed need not start over.
+        nonlocal saved
+        progress(done)
+        if known and time.monotonic() - saved > _SAVE_EVERY_SECONDS:
+            workspace.write_json("downloads.json", dict(known))
+            saved = time.monotonic()
+
+    try:
+        return pull(config.source, config.download, workspace.store, known, save_now_and_then)
+    finally:
+        if known:
+            workspace.write_json("downloads.json", known)
+
+
+def read_inputs(config: Config, inputs: Sequence[Input], locate: Callable[[str], Path]) -> xr.Dataset:
+    """The records that a run saw, without the network. `locate` gives the file that has a SHA-256."""
+    from homog.sources import read
+
+    with tempfile.TemporaryDirectory(prefix="homog-") as scratch:
+        # The readers look for station lists beside the data and one folder up, where there must be none but these.
+        folder = Path(scratch).resolve()
+        files: dict[Role, list[Path]] = {"data": [], "stations": [], "history": []}
+        for file in inputs:
+            files[file["role"]].append(_lay_out(file, locate(file["sha256"]), folder / file["role"]))
+
+        def at_the_source(message: object) -> str:
+            text = str(message)
+            for file in sorted(inputs, key=lambda file: -len(file["name"])):
+                text = text.replace(str(folder / file["role"] / file["name"]), file["address"])
+            return text.replace(str(folder / "data"), "source.paths")
+
+        data = files["data"]
+        if isinstance(config.source, Files) and {f.name for f in data} - {Path(p).name for p in config.source.paths}:
+            data = [folder / "data"]  # what was not named one by one may have notes among it
+        options = _reading_options(config.source) | {"stations": next(iter(files["stations"]), None)}
+        try:
+            with warnings.catch_warnings(record=True) as heard:
+                records = read(data, history=files["history"] or None, **options)
+        except HomogError as error:
+            raise HomogError(at_the_source(error)) from None
+        for warning in heard:
+            warnings.warn(at_the_source(warning.message), warning.category, stacklevel=1)
+    if not isinstance(config.source, Simulated):
+        records = select_stations(config.source, records)
+    return records.assign_attrs(inputs=json.dumps(list(inputs)))
+
+
+def _reading_options(source: Source) -> dict[str, Any]:
+    """The arguments of `read` that the config sets."""
+    from homog.sources import read
+
+    if isinstance(source, Simulated):
+        return {"variable": source.variable}
+    options = source.options if isinstance(source, Files) else {}
+    own_keys = {"paths": "paths", "variable": "variables", "stations": "stations", "history": "history"}
+    parameters = inspect.signature(read).parameters
+    known = [name for name in parameters if name not in own_keys]
+    for name in options:
+        if name in own_keys:
+            raise HomogError(f"source.options.{name} belongs in [source], as {own_keys[name]}.")
+        if name not in known:
+            hint = suggestion(name, known) or f" The keys here are {', '.join(known)}."
+            raise HomogError(f"unknown key source.options.{name}.{hint}")
+    return {"variable": list(source.variables) or None, **options}
+
+
+def _lay_out(file: Input, kept: Path, folder: Path) -> Path:
+    """Give a kept file its name again, since the readers go by names too."""
+    if not kept.is_file() or sha256_of(kept) != file["sha256"]:
+        raise HomogError(f"{kept}, the kept copy of {file['address']}, is missing or damaged.")
+    path = (folder / file["name"]).resolve()
+    if not path.is_relative_to(folder) or path.exists():
+        raise HomogError(f"The input's name {file['name']!r} is given twice, or leads out of its folder.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.hardlink_to(kept)
+    except OSError:
+        shutil.copyfile(kept, path)
+    return path
+
+
+def _simulate(source: Simulated, store: Store) -> list[Input]:
+    """Simulated records are kept as files too, so that a later simulator cannot change what a run was made of."""
+    import pandas as pd
+
+    from homog.simulate import Scenario, simulate_network
+
+    scenario = Scenario(stations=source.stations, years=source.years, variable=source.variable)
+    records = simulate_network(scenario, seed=source.seed).records.swap_dims(station="station_id")
+    series = records[source.variable].to_series().dropna()
+    months = pd.DatetimeIndex(series.index.get_level_values("time"))
+    ids = series.index.get_level_values("station_id")
+    values = pd.DataFrame({"station": ids, "year": months.year, "month": months.month, "value": series.to_numpy()})
+    places = {name: records[name].values for name in ("lat", "lon", "elevation")}
+    stations = pd.DataFrame({"station": records["station_id"].values, **places})
+
+    def keep(name: str, role: Role, table: pd.DataFrame, digits: int) -> Input:
+        text = table.to_csv(index=False, float_format=f"%.{digits}f", lineterminator="\n")
+        sha256, size = store.add([text.encode()])
+        return Input(name=name, role=role, address=f"simulated:{name}", sha256=sha256, bytes=size)
+
+    return [keep("stations.csv", "stations", stations, 4), keep("values.csv", "data", values, 2)]

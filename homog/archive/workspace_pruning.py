@@ -1,0 +1,46 @@
+"""Free a workspace's space, and keep all that a release or the pointer needs."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+from homog.archive.workspace import Workspace
+
+
+class Pruned(NamedTuple):
+    runs: list[str]
+    inputs: int
+    bytes: int
+
+
+def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
+    """Keep the `keep` newest runs, the latest good one and the released ones, each with its parents and inputs."""
+    with workspace.lock():
+        runs, latest = workspace.runs(), workspace.latest()
+        wanted = runs[max(0, len(runs) - keep) :] + [workspace.run(run_id) for run_id in workspace.pins()]
+        kept = {
+            ancestor.id: ancestor
+            for run in wanted + [latest] * bool(latest)
+            if run
+            for ancestor in workspace.chain(run)
+        }
+        needed = {file["sha256"] for run in kept.values() for file in run.inputs}
+        needed |= {file["sha256"] for file in workspace.read_json("downloads.json", {}).values()}
+
+        # Children go before their parents and runs before their inputs, so that a kill leaves every chain whole.
+        old_runs = [run.folder for run in reversed(runs) if run.id not in kept]
+        reports = [folder for folder in workspace.folder.glob("reports/*") if folder.name not in kept]
+        inputs = [file for file in workspace.store.folder.iterdir() if file.name not in needed]
+        freed = sum(map(size_of, old_runs + reports + inputs))
+        for path in () if dry_run else old_runs + reports + inputs:
+            if path.is_dir():
+                shutil.rmtree(path.rename(workspace.scratch / "pruned"))
+            else:
+                path.unlink()
+    return Pruned(sorted(folder.name for folder in old_runs), len(inputs), freed)
+
+
+def size_of(path: Path) -> int:
+    return sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file())
