@@ -173,7 +173,8 @@ def _fit(result: xr.Dataset, variable: str) -> dict[str, Attributes]:
         "trend_raw": _about("change in a century of the network's raw mean", units=trend),
         "trend_lower": _about("lower end of the 90% interval of the homogenized trend", units=trend),
         "trend_upper": _about("upper end of the 90% interval of the homogenized trend", units=trend),
-        "break_rate": _about("rate of breaks in the network"),
+        "noise_memory": _about("long-term memory of the network's noise", units="1"),
+        "break_rate": _about("breaks in a century of one station's record", units="1"),
         "break_mean": _about("mean size of the network's breaks"),
         "break_spread": _about("standard deviation of each term of the network's breaks"),
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import secrets
+import shutil
 import stat
 import time
 from collections.abc import Iterable, Iterator
@@ -32,6 +33,31 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
         raise _unwritable(path, error.strerror or str(error)) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def adding_files(folder: Path) -> Iterator[Path]:
+    """Yield a hidden folder to fill. If the block ends well, its content moves into `folder`, replacing nothing."""
+    if folder.exists() and not folder.is_dir():
+        raise _unwritable(folder, "it is a file, and this format needs a folder")
+    is_new = not folder.exists()
+    home = folder.parent if is_new else folder
+    draft = home / f".homog.{secrets.token_hex(6)}.partial"
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        if is_new:
+            draft.rename(folder)
+            return
+        made = sorted(draft.iterdir())
+        if taken := [path.name for path in made if os.path.lexists(folder / path.name)]:
+            raise _unwritable(folder, f"it already holds {taken[0]}. Name a new folder")
+        for path in made:
+            path.rename(folder / path.name)
+    except OSError as error:
+        raise _unwritable(folder, error.strerror or str(error)) from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:

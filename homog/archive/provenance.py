@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import platform
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
@@ -14,12 +14,13 @@ from typing import Any
 import xarray as xr
 
 from homog._version import __version__
+from homog.sources.pull.addresses import redact
 
 FORMAT_VERSION = 1
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "dask", "netCDF4")
 JSON_PARTS: Mapping[str, Any] = {"versions": {}, "inputs": [], "config": None, "method": {}, "decisions": [], "run": {}}
 
-_ADDRESS = re.compile(r"(?P<scheme>\b[A-Za-z][\w+.-]{0,20}://)(?:[^\s?#]*@)?(?P<place>[^\s?#]*)(?:[?#]\S*)?")
+_ADDRESS = re.compile(r"\b[A-Za-z][A-Za-z0-9+.-]{0,20}://\S*")
 
 
 def provenance_of(result: xr.Dataset) -> dict[str, Any]:
@@ -53,7 +54,7 @@ def stamped(
         attrs |= {"date_created": now, "history": f"{now} homogenized by homog {__version__}"}
     for part in JSON_PARTS:
         plain = json.loads(json.dumps(parts[part], default=str))
-        attrs[part] = json.dumps(plain if part == "decisions" else map_text(plain, without_credentials))
+        attrs[part] = json.dumps(map_text(plain, without_credentials))
     return result.assign_attrs(attrs)
 
 
@@ -71,10 +72,10 @@ def utc_now() -> str:
 
 def without_credentials(text: str) -> str:
     """The text with the user, password, query and fragment taken out of each address in it."""
-    return _ADDRESS.sub(r"\g<scheme>\g<place>", text)
+    return _ADDRESS.sub(lambda address: redact(address[0]), text)
 
 
-def map_text(value: Any, change: Any) -> Any:
+def map_text(value: Any, change: Callable[[str], str]) -> Any:
     """JSON-like data with `change` applied to each string in it."""
     if isinstance(value, dict):
         return {change(key): map_text(item, change) for key, item in value.items()}

@@ -42,13 +42,14 @@ Examples:
     type=click.Path(path_type=Path),
     help="An analyst's file that forces, forbids or moves breaks and excludes periods or neighbours.",
 )
-@click.option("--neighbours", type=int, help="Most neighbours kept for a station.")
+@click.option("--neighbours", type=int, help="Most neighbours in a station's reference at one time.")
 @click.option("--max-distance-km", type=float, help="Farthest neighbour.")
 @click.option("--min-correlation", type=float, help="Least correlation of first differences with a neighbour.")
 @click.option("--min-months", type=int, help="Least length of a record, and of its overlap with a neighbour.")
 @click.option(
     "--estimator", metavar="NAME", help="Estimator of the noise's autocorrelation; 'none' for no prewhitening."
 )
+@click.option("--ar-order", type=int, help="Order of that autoregression.")
 @click.option("--detector", metavar="NAME", help="Detector that proposes the breaks: pelt, wbs or exact.")
 @click.option("--screen-outliers/--keep-outliers", default=None, help="Set aside values that no neighbour supports.")
 @click.option("--fill-gaps", is_flag=True, default=None, help="Estimate missing months from neighbours; flag them.")

@@ -1,0 +1,48 @@
+"""A release says nothing of the machine that made it: no local path, no cluster's address, no credentials."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from pathlib import PurePath, PureWindowsPath
+from typing import Any
+
+from homog.archive.provenance import map_text, without_credentials
+from homog.sources.pull.addresses import is_url
+
+_FOLDERS = re.compile(r"(?<![^\s\"'(])(?:~|[A-Za-z]:|file://)?[/\\](?:[^\s/\\]+[/\\])+")
+
+
+def public_config(config: dict[str, Any]) -> dict[str, Any]:
+    """A resolved config without its places. It gives the same result."""
+    public = {key: value for key, value in config.items() if key not in ("workspace", "decisions", "compute")}
+    source = map_text(config["source"], _public_path)
+    if not _is_remote(config["source"].get("address") or ""):
+        source.pop("address", None)
+    return dict(map_text({**public, "source": source}, without_credentials))
+
+
+def public_inputs(inputs: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A file that came from this machine is known by its name and its hash alone."""
+    return [
+        {**file, "address": without_credentials(file["address"]) if _is_remote(file["address"]) else file["name"]}
+        for file in inputs
+    ]
+
+
+def public_message(text: str, inputs: Iterable[dict[str, Any]]) -> str:
+    """A message with only the names left of the paths in it."""
+    for file in inputs:
+        if not _is_remote(file["address"]):
+            text = text.replace(file["address"], file["name"])
+    return _FOLDERS.sub("", without_credentials(text))
+
+
+def _is_remote(address: str) -> bool:
+    return is_url(address) and not address.lower().startswith("file:")
+
+
+def _public_path(text: str) -> str:
+    path = PureWindowsPath(text) if "\\" in text else PurePath(text.removeprefix("file://"))
+    is_private = not _is_remote(text) and (path.anchor or text.startswith("~") or ".." in path.parts)
+    return path.name if is_private else text

@@ -1,0 +1,141 @@
+"""Publish the latest good run as a release, and reproduce a release from what it holds. No Prefect in here."""
+
+from __future__ import annotations
+
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from homog.archive.difference import compare
+from homog.archive.provenance import installed_versions
+from homog.archive.release import contents, metadata
+from homog.archive.release.bag import fingerprint, payload_path, seal
+from homog.archive.release.record import Record
+from homog.archive.release.reproduced import agreement
+from homog.archive.release.target import Target
+from homog.archive.result import open_result, write_result
+from homog.archive.workspace import Run, Workspace
+from homog.archive.workspace_inputs import read_inputs
+from homog.config import Job, parse_config
+from homog.errors import HomogError, HomogWarning
+
+__all__ = ["Published", "publish", "reproduce"]
+
+Progress = Callable[[str, float], None]
+
+
+class Published(NamedTuple):
+    """Where a run's release is, and whether this call made it."""
+
+    address: str
+    record: Record
+    is_new: bool
+
+
+def run_to_publish(job: Job) -> Run:
+    """The latest good run, if the config says all that a release needs."""
+    if missing := job.config.publication.missing():
+        raise HomogError(f"{job.path}: a release needs {', '.join(missing)} in the table [publication].")
+    return Workspace(job.workspace).require_latest()
+
+
+def publish(job: Job, to: str | Path, progress: Progress = lambda stage, done: None) -> Published:
+    """Release the workspace's latest good run in a folder or at an fsspec address, unless it is there already."""
+    run_to_publish(job)
+    workspace, target, name = Workspace(job.workspace), Target(to), job.config.name
+    with workspace.lock():
+        run = workspace.require_latest()
+        target.prepare(name)
+        # A release that cannot be read stops the publication: it might be of this very run.
+        earlier = {found.folder: target.record(found.folder) for found in target.releases(name)}
+        for folder, record in earlier.items():
+            if record.runs[-1].result_sha256 == run.result_sha256:
+                workspace.pin(run, target.address_of(folder))
+                return Published(target.address_of(folder), record, is_new=False)
+
+        previous = next(reversed(earlier), None)
+        record = contents.describe(job.config, workspace.chain(run), target.next_version(name), previous)
+        try:
+            with workspace.draft() as bag:
+                _assemble(record, run, workspace, target, bag, progress)
+                folder = f"{record.label}-{fingerprint(bag)[:8]}"
+                progress("Uploading", 0.9)
+                target.upload(bag, folder, before_listing=lambda: workspace.pin(run, target.address_of(folder)))
+        except OSError as error:
+            raise HomogError(f"Cannot put the release together in {workspace.folder}: {error.strerror}.") from error
+    return Published(target.address_of(folder), record, is_new=True)
+
+
+def reproduce(folder: Path, record: Record, progress: Progress = lambda stage, done: None) -> float:
+    """Recompute a checked release from its own files. Give the largest rounding difference; raise if values differ."""
+    from homog.pipeline import homogenize, reprocess
+
+    with tempfile.TemporaryDirectory() as temporary:
+        result = xr.Dataset()
+        for number, step in enumerate(record.runs):
+
+            def advance(stage: str, done: float, number: int = number) -> None:
+                progress(f"Run {record.runs[number].id}: {stage}", (number + done) / len(record.runs))
+
+            advance("Reading", 0.0)
+            config = parse_config(step.config, f"{folder}: the config of run {step.id}")
+            records = read_inputs(
+                config, step.inputs, lambda sha: payload_path(folder, record.input_paths.get(sha, sha))
+            )
+            if step.kind == "full":
+                result = homogenize(records, method=config.method, decisions=step.decisions, progress=advance)
+            else:
+                # The publisher's reprocessing started from a file, too.
+                parent = open_result(write_result(result, Path(temporary, "parent.nc")))
+                result = reprocess(
+                    records, parent, step.stations, method=config.method, decisions=step.decisions, progress=advance
+                )
+    with open_result(payload_path(folder, record.result), lazy=True) as released:
+        faults, largest = agreement(released, result)
+    if faults:
+        heading = f"The values recomputed from {record.label} are not the released ones:"
+        raise HomogError("\n  ".join([heading, *faults]) + _other_versions(record))
+    return largest
+
+
+def _assemble(record: Record, run: Run, workspace: Workspace, target: Target, bag: Path, progress: Progress) -> None:
+    from homog.report import write_report
+
+    data = bag / "data"
+    data.mkdir()
+    progress("Checking CF conformity", 0.0)
+    with open_result(contents.write_netcdf(record, run, data), lazy=True) as result:
+        progress("Writing tables", 0.2)
+        contents.copy_inputs(record, workspace, data)
+        contents.write_tables(result, data)
+        progress("Comparing with the last release", 0.4)
+        contents.write_documents(record, result, _changes(record, result, workspace, target), data)
+        progress("Writing the report", 0.5)
+        write_report(result, data / "report")
+    seal(bag, metadata.bag_info(record))
+
+
+def _changes(record: Record, result: xr.Dataset, workspace: Workspace, target: Target) -> str:
+    """The last release is read from the target, since another workspace may have made it."""
+    if not record.previous:
+        return f"{record.label} is the first release.\n"
+    with workspace.draft() as folder:
+        if not target.fetch(record.previous, f"data/{target.record(record.previous).result}", folder / "last.nc"):
+            message = f"The NetCDF file of {record.previous} is missing or damaged, so the changes since are not known."
+            warnings.warn(message, HomogWarning, stacklevel=1)
+            return f"{message}\n"
+        with open_result(folder / "last.nc", lazy=True) as last:
+            return f"Changes from {record.previous} to {record.label}\n\n{compare(last, result).text()}\n"
+
+
+def _other_versions(record: Record) -> str:
+    installed = installed_versions()
+    used = {(name, version) for step in record.runs for name, version in step.versions.items()}
+    other = [
+        f"{name} {then} (here {installed.get(name)})" for name, then in sorted(used) if installed.get(name) != then
+    ]
+    return f"\nThe release was computed with {', '.join(other)}. Install those and try again." if other else ""
