@@ -205,7 +205,7 @@ class _Attempt:
         """The run may not be the latest: it was held back, its process was killed, or a reprocessing came after it."""
         summary = f"Nothing to compute: inputs, config, decisions and version are unchanged since run {run.id}."
         failures: tuple[str, ...] = ()
-        if self.workspace.latest() != run:
+        if self.workspace.latest_id() != run.id:
             changes, failures = self.observer.step("compare", lambda: self._judge(run))
             summary += f"\n\n{changes}"
         return self._settle(run, summary, failures, computed=False)
@@ -224,11 +224,11 @@ class _Attempt:
 
     def _judge(self, run: Run) -> tuple[str, tuple[str, ...]]:
         """What changed since the latest good run, and the gates that this fails."""
-        latest = self.workspace.latest()
-        if not latest:
-            return "This is the workspace's first good run.", ()
-        if not _is_whole(latest):
-            damage = f"{latest.result_path} is missing or damaged, so there is nothing to compare with."
+        if not (latest_id := self.workspace.latest_id()):
+            return "There is no earlier good run to compare with.", ()
+        latest = self.workspace.latest() if latest_id in self.workspace.run_ids() else None
+        if not latest or not _is_whole(latest):
+            damage = f"The result of run {latest_id} is missing or damaged, so there is nothing to compare with."
             return damage, (damage,)
         self.observer.progress("Comparing", 0.95)
         with open_result(latest.result_path, lazy=True) as old, open_result(run.result_path, lazy=True) as new:
@@ -237,7 +237,7 @@ class _Attempt:
 
     def _settle(self, run: Run, summary: str, failures: tuple[str, ...], computed: bool) -> Outcome:
         held_by = () if self.accept else failures
-        if not held_by and self.workspace.latest() != run:
+        if not held_by and self.workspace.latest_id() != run.id:
             self.workspace.point_at(run, overruled=failures)
             summary += "".join(f"\nAccepted although: {failure}" for failure in failures)
         if self.job.config.report:

@@ -9,6 +9,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from homog.config import Job
+from homog_flows.publish import publish_flow
 from homog_flows.reprocess import reprocess_flow
 from homog_flows.run import run_flow
 
@@ -18,11 +19,11 @@ def serve_jobs(jobs: Sequence[Job], source: str | None = None) -> None:
     deployments = []
     for job in jobs:
         schedule = job.config.schedule
-        parameters = {"config": str(job.path), "workspace": str(job.workspace), "source": source}
-        for flow in (run_flow, reprocess_flow):
+        place = {"config": str(job.path), "workspace": str(job.workspace)}
+        for flow in (run_flow, reprocess_flow, publish_flow):
             deployment = flow.to_deployment(
                 name=job.config.name,
-                parameters=parameters,
+                parameters=place if flow is publish_flow else {**place, "source": source},
                 schedules=[Cron(schedule.cron, timezone=schedule.timezone)] if schedule and flow is run_flow else [],
                 entrypoint_type=EntrypointType.MODULE_PATH,
             )

@@ -166,9 +166,14 @@ class Workspace:
         """Each move of the pointer, oldest first: the run, the time, and any gates that were overruled."""
         return list(self.read_json("latest.json", {}).get("history", []))
 
+    def latest_id(self) -> str | None:
+        return self.read_json("latest.json", {}).get("run")
+
     def latest(self) -> Run | None:
         """The latest good run."""
-        run_id = self.read_json("latest.json", {}).get("run")
+        run_id = self.latest_id()
+        if run_id and run_id not in self.run_ids():
+            raise HomogError(f"{self.folder} has lost its latest run, {run_id}. `homog run --accept` makes a new one.")
         return self.run(run_id) if run_id else None
 
     def require_latest(self) -> Run:

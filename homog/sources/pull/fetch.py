@@ -32,6 +32,8 @@ def pull(
             try:
                 return mirror.fetch(file.name, file.role)
             except NotFoundError:
+                if file.instead:
+                    return fetch(file._replace(name=file.instead, instead=None))
                 if not file.optional:
                     raise
             return None
@@ -43,6 +45,7 @@ def pull(
                     fetched.append(file)
                     progress(len(fetched) / len(wanted))
             finally:
+                mirror.stopping.set()
                 pool.shutdown(cancel_futures=True)
     inputs = [file for file in fetched if file]
     if not any(file["role"] == "data" for file in inputs):

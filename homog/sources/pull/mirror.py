@@ -10,6 +10,7 @@ import zlib
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
+from threading import Event
 from typing import Protocol
 
 from homog.errors import HomogError
@@ -30,6 +31,7 @@ class Mirror(Protocol):
 
     address: str  # fit to be shown
     store: Store
+    stopping: Event  # once set, fetches under way give up
 
     def fetch(self, name: str, role: Role = "data") -> Input:
         """Put a file in the store."""
@@ -45,6 +47,7 @@ class FolderMirror:
         if not folder.is_dir():
             raise HomogError(f"The source {folder} is not a folder.")
         self.folder, self.address, self.store, self.max_bytes = folder, str(folder), store, max_bytes
+        self.stopping = Event()
 
     def fetch(self, name: str, role: Role = "data") -> Input:
         path = self.folder / name

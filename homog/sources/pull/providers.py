@@ -33,6 +33,7 @@ class Wanted(NamedTuple):
     name: str
     role: Role = "data"
     optional: bool = False  # a provider's list may name a station whose file is gone
+    instead: str | None = None  # the same data in another format
 
 
 def _ushcn(source: Ushcn, mirror: Mirror) -> list[Wanted]:
@@ -60,8 +61,8 @@ def _ghcn_daily(source: GhcnDaily, mirror: Mirror) -> list[Wanted]:
     else:
         elements = {variable.upper() for variable in source.variables}
         catalogue = [entry for entry in catalogue if entry.element in elements]
-    template = "all/{}.dly" if source.layout == "all" else "by_station/{}.csv.gz"
-    files = _by_station(source, mirror, catalogue, template, rf"{_GHCN_ID}\.(dly|csv|csv\.gz)")
+    files = _by_station(source, mirror, catalogue, "by_station/{}.csv.gz", rf"{_GHCN_ID}\.(dly|csv|csv\.gz)")
+    files = [file._replace(instead=f"all/{Path(file.name).name[:11]}.dly") for file in files]
     return [Wanted(_located(mirror, "ghcnd-stations.txt"), "stations"), *files]
 
 
@@ -121,8 +122,19 @@ PROVIDERS = {
 def _located(mirror: Mirror, name: str) -> str:
     """In a folder, a file of the right name will do wherever it lies."""
     if isinstance(mirror, FolderMirror) and not (mirror.folder / name).is_file():
-        return next(iter(mirror.matching(re.escape(name.rpartition("/")[2]))), name)
+        return _the_one(mirror.matching(re.escape(name.rpartition("/")[2])) or [name], name, mirror)
     return name
+
+
+def _the_one(names: list[str], usual: str, mirror: Mirror) -> str:
+    """Files of one name in two folders may be two versions, and neither is to be taken by chance."""
+    if usual in names:
+        return usual
+    names = [name for name in names if name.endswith(usual)] or names
+    twins = [name for name in names if Path(name).name == Path(names[0]).name]
+    if len(twins) > 1:
+        raise HomogError(f"{mirror.address} has both {twins[0]} and {twins[1]}. Name the folder of one as the source.")
+    return names[0]
 
 
 def _whole(mirror: Mirror, archive: str, members: str) -> list[Wanted]:
@@ -175,12 +187,12 @@ def _by_station(
     else:
         names = mirror.listing(template.partition("/")[0])
 
-    found: dict[str, str] = {}
+    found: dict[str, list[str]] = {}
     for name in names:
         id = _id_in(name, pattern)
-        if id and _takes(source, chosen, id) and (id not in found or name == template.format(id)):
-            found[id] = name
-    files = list(found.values())
+        if id and _takes(source, chosen, id):
+            found.setdefault(id, []).append(name)
+    files = [_the_one(names, template.format(id), mirror) for id, names in found.items()]
     if not files and isinstance(mirror, FolderMirror):
         files = mirror.archives_with(pattern)
     elif chosen and files:

@@ -77,7 +77,6 @@ class GhcnmPrecipitation(FilePerStation):
 class GhcnDaily(FilePerStation):
     provider: Literal["ghcn-daily"]
     variables: tuple[Element, ...] = Field(("tmax", "tmin"), min_length=1)
-    layout: Literal["by_station", "all"] = Field("by_station", description="Gzipped CSV files, or .dly files")
 
 
 class Dwd(StationSource):

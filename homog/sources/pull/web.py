@@ -5,7 +5,6 @@ from __future__ import annotations
 import gzip
 import logging
 import re
-import time
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -14,6 +13,8 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import partial
 from pathlib import Path
+from threading import Event
+from time import monotonic, sleep
 from typing import Any, TypeVar
 from urllib.parse import quote, unquote
 
@@ -32,6 +33,7 @@ _SLOWEST_BYTES_A_SECOND = 1000
 _LONGEST_LISTING_BYTES = 100_000_000
 _CHUNKS_TO_TEST = 500  # how much may be unpacked is for the readers to say
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<(!doctype|!--|html|head|body|title|meta|h1)", re.I)
+_LISTING = re.compile(r"Index of|Directory listing|href=\S+\.(zip|csv|gz)\b", re.I)
 _LINK = re.compile(r"""href=["']?([^"'\s>?#]+)""", re.I)
 
 log = logging.getLogger(__name__)
@@ -62,6 +64,7 @@ class WebMirror:
         user, _, password = login.partition(":")
         self._base, self.address = base.rstrip("/"), shown_as.rstrip("/")
         self.store, self.settings, self.known = store, settings, known
+        self.stopping = Event()
         self._asked: set[str] = set()
         self.client = httpx.Client(
             auth=(unquote(user), unquote(password)) if login else None,
@@ -77,12 +80,15 @@ class WebMirror:
         return Input(name=name, role=role, address=address, sha256=sha256, bytes=size)
 
     def listing(self, folder: str) -> list[str]:
-        def page() -> bytes:
+        def page() -> str:
             with self._get(f"{folder}/", {}) as response:
-                return b"".join(self._limited(response.iter_bytes(), _LONGEST_LISTING_BYTES))
+                text = b"".join(self._limited(response.iter_bytes(), _LONGEST_LISTING_BYTES)).decode("utf-8", "replace")
+            if not _LISTING.search(text):
+                raise _PassingError("the server sent a web page instead of the folder's listing")
+            return text
 
         try:
-            text = self._retrying(f"{self.address}/{folder}/", page).decode("utf-8", "replace")
+            text = self._retrying(f"{self.address}/{folder}/", page)
         except NotFoundError:
             return []
         names = {unquote(link).rpartition("/")[2] for link in _LINK.findall(text)}
@@ -112,10 +118,12 @@ class WebMirror:
                 cause = f"the answer was cut short or garbled ({type(error).__name__})"
             except HomogError as error:
                 raise type(error)(f"{address}: {error}") from None
+            if self.stopping.is_set():
+                break
             if number < self.settings.attempts:
                 wait = min(wait, _LONGEST_WAIT_SECONDS)
                 log.warning("%s: %s; trying again in %g s", address, cause, wait)
-                time.sleep(wait)
+                sleep(wait)
         raise HomogError(f"{address}: {cause}. Gave up after {number} attempt{'s' if number > 1 else ''}.")
 
     def _url(self, name: str) -> str:
@@ -172,12 +180,14 @@ class WebMirror:
         return sha256, size
 
     def _limited(self, chunks: Iterator[bytes], limit: float) -> Iterator[bytes]:
-        size, start = 0, time.monotonic()
+        size, start = 0, monotonic()
         for chunk in chunks:
             size += len(chunk)
+            if self.stopping.is_set():
+                raise _PassingError("stopped")
             if size > limit:
                 raise HomogError(f"larger than the limit of {limit / 1e6:g} MB (download.max_file_mb).")
-            if time.monotonic() - start > 2 * self.settings.timeout_seconds + size / _SLOWEST_BYTES_A_SECOND:
+            if monotonic() - start > 2 * self.settings.timeout_seconds + size / _SLOWEST_BYTES_A_SECOND:
                 raise _PassingError("the download has all but stalled")
             yield chunk
 

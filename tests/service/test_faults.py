@@ -1,0 +1,191 @@
+import errno
+import gzip
+import io
+import json
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from homog.archive import open_result
+from homog.archive.workspace import Workspace
+from homog.archive.workspace_inputs import read_inputs
+from homog.config import load_job, parse_config
+from homog.errors import HomogError
+from homog.service import reprocess_stations, run_network
+from homog.sources.pull.store import sha256_of
+
+WORK = {"run": run_network, "reprocess": lambda job: reprocess_stations(job, ["USH00010384"])}
+
+
+def assert_whole(workspace):
+    assert workspace.latest()
+    for run in workspace.runs():
+        assert sha256_of(run.result_path) == run.result_sha256
+        assert all(workspace.store.holds(file["sha256"]) for file in run.inputs)
+    assert all(workspace.store.holds(file.name) for file in workspace.store.folder.iterdir())
+    assert sorted(os.listdir(workspace.folder / "runs")) == workspace.run_ids()  # noqa: PTH208
+
+
+def before_each_commit(monkeypatch, act):
+    """Nothing outside scratch/ changes but by a rename, so these are all the moments that differ."""
+    for real in (os.replace, os.rename):
+        monkeypatch.setattr(os, real.__name__, lambda *paths, real=real: (act(), real(*paths))[1])
+
+
+@pytest.mark.parametrize("work", WORK)
+def test_whatever_a_kill_leaves_is_whole_and_the_next_attempt_finishes(site, monkeypatch, work):
+    site.serve(site.records + 1)
+    left = []
+    with monkeypatch.context() as patch:
+        folder = site.workspace.folder
+        before_each_commit(patch, lambda: left.append(shutil.copytree(folder, site.folder / f"killed-{len(left)}")))
+        wanted = open_result(WORK[work](site.job()).run.result_path)
+    assert len(left) >= 4
+    for folder in left:
+        workspace = Workspace(folder)
+        assert_whole(workspace)
+        run = WORK[work](site.job(workspace=folder)).run
+        assert workspace.latest() == run
+        assert open_result(run.result_path).tmax.equals(wanted.tmax)
+        assert not workspace.scratch.exists()
+
+
+def test_a_living_process_keeps_others_out_and_a_dead_one_does_not(site, command):
+    script = "import sys, filelock; lock = filelock.FileLock(sys.argv[1]); lock.acquire(); print(flush=True); input()"
+    arguments = [sys.executable, "-c", script, site.workspace.folder / "lock"]
+    with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        for line in (["run", site.config], ["reprocess", site.config, site.ids[0]], ["prune", site.config]):
+            with pytest.raises(HomogError, match="is in use by"):
+                command(*line)
+        assert "latest" in command("status", site.config).stdout
+        holder.kill()
+    assert run_network(site.job()).run == site.workspace.latest()
+
+
+@pytest.mark.parametrize("work", WORK)
+@pytest.mark.parametrize("room", [100, 40_000], ids=["pulling", "writing the result"])
+def test_a_write_that_the_system_refuses_is_told_and_leaves_nothing(site, work, room):
+    WORK[work](site.job())  # so that the limit meets no compiler's cache
+    site.serve(site.records + 1)
+    runs, limits = site.workspace.runs(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(HomogError, match=r"workspace.*(File too large|disk may be full)"):
+            WORK[work](site.job())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert site.workspace.runs() == runs
+    assert_whole(site.workspace)
+    assert not site.workspace.scratch.exists()
+
+
+def test_a_disk_that_fills_before_the_pointer_moves_keeps_the_latest_run(site, monkeypatch):
+    first, real = site.workspace.latest(), os.replace
+
+    def full(source, target):
+        if Path(target).name == "latest.json":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", full)
+    with pytest.raises(HomogError, match="No space left on device"):
+        run_network(site.job(), force=True)
+    assert site.workspace.latest() == first
+
+
+def test_a_workspace_that_cannot_be_made_is_told(site, command):
+    with pytest.raises(HomogError, match="Cannot write to the workspace"):
+        command("run", site.config, "--workspace", site.config / "inside")
+
+
+def test_somebodys_own_folders_are_not_taken_over(new_site):
+    own = new_site.folder / "workspace" / "inputs" / "precious.csv"
+    own.parent.mkdir(parents=True)
+    own.touch()
+    with pytest.raises(HomogError, match="not a homog workspace"):
+        run_network(new_site.job())
+    assert own.exists()
+
+
+def archive_of(name, content=b"", size=None):
+    member = tarfile.TarInfo(name)
+    member.size = size or len(content)
+    return gzip.compress(member.tobuf() + content.ljust(10240, b"\0"))
+
+
+def with_a_malformed_line(archive):
+    with tarfile.open(fileobj=io.BytesIO(archive)) as members:
+        member = members.next()
+        lines = members.extractfile(member).readlines()
+    lines[2] = lines[2][:19] + b"x" + lines[2][20:]
+    return archive_of(member.name, b"".join(lines))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda archive: archive[: len(archive) // 2], "cut short"),
+        (lambda archive: b"", "empty"),
+        (with_a_malformed_line, r"raw\.tmax, line 3"),
+        (lambda archive: archive_of("../USH00010084.raw.tmax", b"x"), "outside the archive"),
+        (lambda archive: archive_of("USH00010084.raw.tmax", size=8 * 10**9), "limit"),
+    ],
+)
+def test_a_bad_file_is_named_by_its_address_and_harms_nothing(site, spoil, cause):
+    runs = site.workspace.runs()
+    site.archive.write_bytes(spoil(site.archive.read_bytes()))
+    with pytest.raises(HomogError, match=f"^{site.archive}.*{cause}"):
+        run_network(site.job())
+    assert site.workspace.runs() == runs
+
+
+def test_a_latitude_of_200_is_named_with_its_line(site):
+    places = site.archive.with_name("ushcn-v2.5-stations.txt")
+    text = places.read_text()
+    places.write_text(text[:12] + "200.0000" + text[20:])
+    with pytest.raises(HomogError, match=f"^{places}, line 1.*200"):
+        run_network(site.job())
+
+
+def test_a_missing_source_is_told_before_anything_is_made(new_site, command):
+    with pytest.raises(HomogError, match="nowhere is not a folder"):
+        command("run", new_site.config, "--source", new_site.folder / "nowhere")
+    assert not new_site.workspace.folder.exists()
+
+
+def test_an_inputs_name_cannot_lead_out_of_its_folder(site):
+    run = site.workspace.latest()
+    with pytest.raises(HomogError, match="leads out"):
+        read_inputs(site.job().config, [run.inputs[0] | {"name": "../x"}], site.workspace.input_path)
+
+
+@pytest.mark.parametrize("name", ["run", "status", "prune"])
+def test_a_newer_workspace_is_refused(site, command, name):
+    (site.folder / "workspace" / "workspace.json").write_text('{"format_version": 2}')
+    with pytest.raises(HomogError, match="format version 2"):
+        command(name, site.config)
+
+
+def test_a_workspace_of_format_version_1_opens(tmp_path, command):
+    workspace = Workspace(shutil.copytree(Path(__file__).parent / "workspace-v1", tmp_path / "old"))
+    assert_whole(workspace)
+    full, reprocessed = workspace.chain(workspace.latest())
+    states = [
+        (run["state"], run["releases"]) for run in json.loads(command("status", workspace.folder, "--json").stdout)
+    ]
+    assert states == [("good", ["releases/v1"]), ("latest", [])]
+    assert reprocessed.decisions[0].action == "force"
+    assert "added: force" in command("diff", 1, 2, "--workspace", workspace.folder).stdout
+    records = read_inputs(parse_config(full.config), full.inputs, workspace.input_path)
+    assert records.tavg.equals(open_result(full.result_path).tavg_raw)
+
+    config = tmp_path / "old.toml"
+    config.write_text('workspace = "old"\n[source]\nprovider = "simulated"\nstations = 5\nyears = 10')
+    assert f"Since run {reprocessed.id}" in run_network(load_job(config), force=True).summary
