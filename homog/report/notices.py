@@ -1,0 +1,76 @@
+"""What a reader should know before trusting a result."""
+
+from __future__ import annotations
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from homog.report.view import STATUS_WORDS, View, years_of
+from homog.schema import Flag, Status
+
+_RECENT_MONTHS = 24
+_LARGE_FACTOR, _LARGE_DEGREES = 2, 5
+_FLAG_WORDS = {
+    Flag.OUTLIER: "Monthly values that no neighbour supports, set missing",
+    Flag.FAILED_PROVIDER_CHECK: "Monthly values that failed the provider's checks, set missing",
+    Flag.EXCLUDED_BY_ANALYST: "Months excluded by an analyst",
+    Flag.FILLED: "Months filled in from the neighbours, which the charts leave out",
+}
+
+
+class Notice(NamedTuple):
+    """A sentence, and the positions of the stations that it is about, the most affected first."""
+
+    text: str
+    stations: list[int]
+
+
+def notices(result: xr.Dataset, view: View) -> list[Notice]:
+    found = [Notice(str(text), []) for text in json.loads(result.attrs.get("warnings", "[]"))]
+    if result.attrs["frequency"] == "daily":
+        found.append(Notice(f"{result.attrs['daily_adjustment']} The charts show the monthly result.", []))
+    if view.variable in ("tmax", "tmin") and (crossed := result.attrs.get("tmin_above_tmax_days")):
+        before = result.attrs["tmin_above_tmax_days_already_in_raw"]
+        text = f"Days with tmin above tmax, flagged: {crossed:,}, of which {before:,} in the raw data too."
+        found.append(Notice(text, []))
+
+    counts = {
+        f"Stations left unchanged ({STATUS_WORDS[status].lower()})": view["status"] == status
+        for status in Status
+        if status >= Status.REFERENCE_ONLY
+    }
+    counts["Stations with no position, which the map leaves out"] = np.isnan(
+        view.result["lat"].values + view.result["lon"].values
+    )
+    counts[f"Stations adjusted to a latest segment of under {_RECENT_MONTHS} months, whose level may yet change"] = (
+        _ends_soon_after_a_break(view)
+    )
+    if view.by_ratio:
+        counts[f"Stations adjusted by more than a factor of {_LARGE_FACTOR}, which deserve a look"] = _beyond(
+            np.log(view["adjustment"]), np.log(_LARGE_FACTOR), view
+        )
+    elif view.units == "°C":
+        counts[f"Stations adjusted by more than {_LARGE_DEGREES} °C, which deserve a look"] = _beyond(
+            view["adjustment"], _LARGE_DEGREES, view
+        )
+    counts |= {words: view.flag_counts(flag) for flag, words in _FLAG_WORDS.items()}
+    for words, count in counts.items():
+        if count.any():
+            stations = np.argsort(-count.astype(int), kind="stable")[: np.count_nonzero(count)]
+            found.append(Notice(f"{words}: {count.sum():,}.", stations.tolist()))
+    return found
+
+
+def _beyond(adjustments: np.ndarray, limit: float, view: View) -> np.ndarray:
+    return ((np.abs(adjustments) > limit) & view.kept()).any(axis=1)
+
+
+def _ends_soon_after_a_break(view: View) -> np.ndarray:
+    soon = np.zeros(len(view.ids), bool)
+    for station in np.flatnonzero(view.break_counts > 0).tolist():
+        latest = view.months >= years_of(view.breaks_at(station)["time"])[-1]
+        soon[station] = (view.kept(station) & latest).sum() < _RECENT_MONTHS
+    return soon
