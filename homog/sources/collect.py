@@ -6,17 +6,19 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from homog.errors import HomogError
+from homog.schema import KNOWN_VARIABLES
 from homog.sources.files import Source, files_under, sources_in
 from homog.sources.formats import TABLE, format_of, parts_of_table
-from homog.sources.parts import Block, History, Offer, Part, Places, Request
+from homog.sources.parts import Block, History, NeedsList, Offer, Part, Places, Request
 from homog.sources.sheets import table_of, tables_in
 from homog.sources.tables import Table
 from homog.sources.text import warn
@@ -35,32 +37,51 @@ _DOCUMENT = re.compile(
 class Findings:
     """All that some files hold."""
 
+    name: str  # of the paths, for messages
     blocks: list[Block] = field(default_factory=list)
     places: list[Places] = field(default_factory=list)
     histories: list[History] = field(default_factory=list)
+    waiting: list[NeedsList] = field(default_factory=list)
     offered: set[str] = field(default_factory=set)
+    units: dict[str, dict[str, str]] = field(default_factory=dict)  # by variable: as they came, and from which file
     formats: Counter[str] = field(default_factory=Counter)
     files: dict[Path, None] = field(default_factory=dict)  # those that gave anything, in order
     list_patterns: dict[tuple[Path, str], None] = field(default_factory=dict)
+    history_patterns: dict[tuple[Path, str], None] = field(default_factory=dict)
 
-    def add(self, parts: Iterator[Part], request: Request) -> bool:
+    def add(self, parts: Iterable[Part], request: Request, format_name: str | None) -> bool:
         """Returns whether there was anything to keep."""
         kept = False
         for part in parts:
             if isinstance(part, Offer):
                 self.offered.update(part.variables)
+                format_name = part.layout or format_name
                 continue
             if isinstance(part, Places):
                 self.places.append(part)
             elif isinstance(part, History):
                 self.histories.append(part)
+            elif isinstance(part, NeedsList):
+                self.waiting.append(part)
             elif (block := _wanted_rows(part, request.only)).values.size:
                 standardize(block, request)
                 self.blocks.append(block)
+                known = KNOWN_VARIABLES.get(block.variable)
+                units = known.units if known and block.from_provider else block.units or ""
+                self.units.setdefault(block.variable, {}).setdefault(units, block.name)
             else:
                 continue
             kept = True
+        if kept and format_name:
+            self.formats[format_name] += 1
         return kept
+
+    def include(self, other: Findings) -> None:
+        """Take over the station lists and histories of files that belong to these."""
+        self.places += other.places
+        self.histories += other.histories
+        self.formats += other.formats
+        self.files |= other.files
 
 
 def listed(inputs: Inputs) -> list[Input]:
@@ -74,19 +95,34 @@ def name_of(inputs: Inputs) -> str:
 
 def collect(inputs: Inputs, request: Request, as_table: Callable[[Table], Part] | None = None) -> Findings:
     """Read every file. `as_table` says what a table in no provider's format is, where the caller knows."""
-    findings = Findings()
-    for item in listed(inputs):
+    inputs = listed(inputs)
+    findings = Findings(name_of(inputs) or "No file was given")
+    for item in inputs:
         if isinstance(item, pd.DataFrame | pd.Series):
             table = table_of(item)
-            findings.add(iter([as_table(table)]) if as_table else parts_of_table(table, request, "series"), request)
-            findings.formats["DataFrame"] += 1
+            findings.add([as_table(table)] if as_table else parts_of_table(table, request, "series"), request, "table")
             continue
-        if re.match(r"\w{2,}://", str(item)):
+        if re.match(r"\w{2,}:/", str(item)):
             raise HomogError("Only local files can be read here. Download the file first, or use `homog run`.")
-        for file in files_under(Path(item).expanduser()):
+        path = Path(item).expanduser()
+        for file in files_under(path):
             for source in sources_in(file):
-                _read(source, source.name == str(Path(item).expanduser()), findings, request, as_table)
+                _read(source, source.name == str(path), findings, request, as_table)
+    for values in findings.waiting:
+        findings.add([values.with_ids(_list_for(values, findings, request))], request, None)
+    findings.waiting.clear()
     return findings
+
+
+def _list_for(values: NeedsList, findings: Findings, request: Request) -> Places:
+    if all(places.name != values.list_name for places in findings.places) and Path(values.list_name).is_file():
+        findings.include(collect(values.list_name, request))
+    for places in findings.places:
+        if places.name == values.list_name:
+            return places
+    raise HomogError(
+        f"{values.name}: its stations are listed in {values.list_name}, which is missing or not such a list."
+    )
 
 
 def _read(
@@ -107,11 +143,13 @@ def _read(
             return
         if as_table:
             parts = map(as_table, tables_in(source, encoding=request.encoding, decimal=request.decimal))
-    if findings.add(parts, request):
-        findings.formats[found.name] += 1
+    if findings.add(parts, request, found.name):
         findings.files[source.origin] = None
         for pattern in found.lists:
             findings.list_patterns[source.origin.parent, pattern.format(stem=glob.escape(source.stem))] = None
+        if by_name:  # else they would have come with it
+            for pattern, station in product(found.histories, findings.blocks[-1].ids if findings.blocks else ()):
+                findings.history_patterns[source.origin.parent, pattern.format(id=station)] = None
 
 
 def _may_be_table(source: Source) -> bool:
@@ -146,4 +184,9 @@ def lists_beside(findings: Findings) -> list[Path]:
             if matches := sorted(path for path in place.glob(pattern) if path.is_file()):
                 found.update(dict.fromkeys(matches))
                 break
+    return [path for path in found if path not in findings.files]
+
+
+def histories_beside(findings: Findings) -> list[Path]:
+    found = (path for folder, pattern in findings.history_patterns for path in sorted(folder.glob(pattern)))
     return [path for path in found if path not in findings.files]

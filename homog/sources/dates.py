@@ -15,7 +15,6 @@ from homog.sources.parts import DateOrder
 from homog.sources.tables import Column, Table
 
 _CLOCK = re.compile(r"(?i)(?:T|,? +)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?$")
-_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _COMPACT = re.compile(r"(\d{4})M?(\d\d)(\d\d)?(?:\.0)?")
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "er", "\u5e74", "\u6708", "\u65e5"}
 _WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
@@ -61,8 +60,6 @@ def looks_like_dates(column: Column) -> bool:
 
 
 def _fields(text: str) -> list[str]:
-    if found := _ISO.fullmatch(text):
-        return list(found.groups())
     text = _WEEKDAY.sub("", _CLOCK.sub("", text))
     if found := _COMPACT.fullmatch(text):
         return [field for field in found.groups() if field]
@@ -72,9 +69,10 @@ def _fields(text: str) -> list[str]:
 
 def dates_in(table: Table, column: Column, order: DateOrder | None = None, *, years: bool = False) -> Dates:
     """The dates in one column. With `years`, a year alone is a date too."""
-    parsed = np.zeros((len(column.texts), 3), np.int32)
+    parsed = _iso_days(column.texts)
     either_way: list[int] = []
-    for position, text in enumerate(column.texts):
+    for position in np.flatnonzero(~parsed.all(axis=1)):
+        text = column.texts[position]
         fields = _fields(text)
         at = [n for n, field in enumerate(fields) if len(field) == 4 and field.isdecimal()]
         if len(at) != 1 or not 1 + (not years) <= len(fields) <= 3 or (len(fields) == 3 and at == [1]):
@@ -97,6 +95,16 @@ def dates_in(table: Table, column: Column, order: DateOrder | None = None, *, ye
         text = column.texts[bad.argmax()]
         table.refuse(column, text, f"{text!r} is not a date{f' in the order {order}' if order else ''}.")
     return Dates(year[column.codes], month[column.codes], day[column.codes])
+
+
+def _iso_days(texts: list[str]) -> np.ndarray:
+    """(year, month, day) of all texts like 1950-04-03 or 19500403 at once, and zeros for the others."""
+    characters = np.array(texts, "U11").view(np.int32).reshape(-1, 11)
+    dashed = (characters[:, 4] == ord("-")) & (characters[:, 7] == ord("-")) & (characters[:, 10] == 0)
+    digits = np.where(dashed[:, None], characters[:, [0, 1, 2, 3, 5, 6, 8, 9]], characters[:, :8]) - ord("0")
+    good = ((digits >= 0) & (digits <= 9)).all(axis=1) & (dashed | (characters[:, 8] == 0))
+    pairs = digits[:, ::2] * 10 + digits[:, 1::2]
+    return np.stack([pairs[:, 0] * 100 + pairs[:, 1], pairs[:, 2], pairs[:, 3]], axis=1) * good[:, None]
 
 
 def _not_a_date(text: str, fields: list[str]) -> str:

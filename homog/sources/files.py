@@ -60,6 +60,7 @@ class Source:
     def __init__(self, name: str, stream: Any, origin: Path, allowance: _Allowance | None = None) -> None:
         self.name, self.origin = name, origin
         self._stream, self._allowance = stream, allowance
+        self.unpacked = allowance is not None
         self.head = self._unread = self._pull(_HEAD_BYTES)
 
     @property

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from homog.errors import HomogError
+from homog.schema import Frequency
 from homog.sources import limits
 from homog.sources.files import Source
+from homog.sources.parts import Block
 
 SPACE, MINUS, ZERO, LINE_FEED = b" -0\n"
 
@@ -102,6 +104,19 @@ class Lines:
         if (bad := (month < 1) | (month > 12)).any():
             self.fail(bad.argmax(), f"{month[bad][0]} is not a month")
         return (year - 1970) * 12 + month - 1
+
+    def block(
+        self, variable: str, frequency: Frequency, start: np.ndarray, values: np.ndarray, flags: np.ndarray
+    ) -> Block:
+        """A provider's values of consecutive steps, for the stations in the first eleven columns."""
+        ids, station = self.distinct(1, 11)
+        if "" in ids:
+            self.fail((station == ids.index("")).argmax(), "there is no station id in columns 1-11")
+        flags *= ~np.isnan(values)
+        offsets, lines = np.arange(values.shape[1]), self.numbers[:, None]
+        return Block(
+            self.name, variable, frequency, ids, station, start, offsets, values, flags, lines, from_provider=True
+        )
 
 
 def lines_of(source: Source, width: int, only: frozenset[str] | None) -> Iterator[Lines]:

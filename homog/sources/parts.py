@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from homog.errors import HomogError
-from homog.schema import KNOWN_VARIABLES, Frequency
+from homog.schema import KNOWN_VARIABLES, Frequency, Kind
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 UNNAMED = "value"
@@ -26,6 +26,9 @@ class Request:
     units: Mapping[str, str] = field(default_factory=dict)  # by variable; "" stands for all
     columns: Mapping[str, str] = field(default_factory=dict)  # likewise
     missing: tuple[str, ...] = ()
+    reference_only: tuple[str, ...] = ()
+    kind: Kind | None = None
+    provider_history: bool = True
     date_order: DateOrder | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -71,7 +74,9 @@ class Block:
     lines: np.ndarray | None = None  # broadcasts to `values`
     units: str | None = None  # as the file declares them
     from_provider: bool = False  # already in degC or mm, and checked by the provider
-    provisional: bool = False  # gives way to other values of the same dates
+    provisional: bool = False  # gives way to blocks that begin earlier
+    standardized: bool = False
+    kind: Kind | None = None  # where the file says it
 
     def place(self, row: int, column: int) -> str:
         if self.lines is None:
@@ -106,12 +111,22 @@ class History(NamedTuple):
     name: str  # of the file
     changes: list[Change]
     from_provider: bool = False
+    given: bool = False  # asked for, rather than found among the data
 
 
 class Offer(NamedTuple):
     """The variables that a file has, for the message when the wanted one is not among them."""
 
     variables: Sequence[str]
+    layout: str | None = None  # says more than the format's name
 
 
-Part = Block | Places | History | Offer
+class NeedsList(NamedTuple):
+    """Values whose stations are named in another file."""
+
+    name: str
+    list_name: str
+    with_ids: Callable[[Places], Block]
+
+
+Part = Block | Places | History | Offer | NeedsList

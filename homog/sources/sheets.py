@@ -43,7 +43,7 @@ def tables_in(
         header, first = find_header(rows[:200])
         lines = np.arange(first + 1, len(rows) + 1, dtype=np.int32)
         titles = [" ".join(row) for row in rows[: max(first - 1, 0)] if any(row)]
-        yield with_header(Table(name, columns_of(rows[first:], len(used)), lines, None, decimal, titles), header)
+        yield with_header(Table(name, columns_of(rows[first:], len(used)), lines, None, decimal, titles, title), header)
 
 
 def _sheets(source: Source, wanted: str | None) -> dict[str, list[list[str]]]:

@@ -71,6 +71,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None  # the decimal mark, where it is declared
     titles: Sequence[str] = ()  # the lines above the header
+    sheet: str = ""
 
     @property
     def header(self) -> list[str]:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable
 
 from homog.errors import HomogError, HomogWarning
+from homog.text import cell_text
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -38,7 +39,7 @@ def tidy(cell: str) -> str:
     cell = cell.strip()
     if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
         return cell[2:-1]
-    return cell[1:].strip() if cell.startswith("'") and re.match(r"'([=+\-@\t\r']|\d+$)", cell) else cell
+    return cell if cell[:1] != "'" else cell[1:] if cell[1:].isdecimal() else cell_text(cell).strip()
 
 
 def unix_lines(data: bytes) -> bytes:

@@ -86,6 +86,9 @@ def units_in_title(titles: Sequence[str], variable: str) -> str | None:
 def standardize(block: Block, request: Request) -> None:
     """Turn a block's missing codes into NaN and, for a known variable, its values into degC or mm."""
     declared, known = request.units.get(block.variable), KNOWN_VARIABLES.get(block.variable)
+    if block.standardized:
+        return
+    block.standardized = True
     if block.from_provider:
         if declared and known and parse_unit(declared) != Unit(known.units):
             raise HomogError(f"{block.name}: this format has fixed units, which are converted. Leave out --units.")

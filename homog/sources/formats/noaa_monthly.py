@@ -58,20 +58,7 @@ def _years(lines: Lines, variable: str, januaries: np.ndarray, first: int, last:
     stride = last - first + 4
     numbers = lines.integers("a value", first, last, 12, stride)
     flags = _MEASUREMENT[lines.letters(last + 1, 12, stride)] | _QUALITY[lines.letters(last + 2, 12, stride)]
-    return _block(lines, variable, januaries, numbers, flags)
-
-
-def _block(lines: Lines, variable: str, start: np.ndarray, numbers: np.ndarray, flags: np.ndarray) -> Block:
-    values = scaled(numbers, 10 if variable == "prcp" else 100)
-    flags[np.isnan(values)] = 0
-    ids, station = lines.distinct(1, 11)
-    if "" in ids:
-        lines.fail((station == ids.index("")).argmax(), "there is no station id in columns 1-11")
-    offsets = np.arange(values.shape[1])
-    numbered = lines.numbers[:, None]
-    return Block(
-        lines.name, variable, "monthly", ids, station, start, offsets, values, flags, numbered, from_provider=True
-    )
+    return lines.block(variable, "monthly", januaries, scaled(numbers, 10 if variable == "prcp" else 100), flags)
 
 
 def read_precipitation(source: Source, request: Request) -> Iterator[Part]:
@@ -86,7 +73,7 @@ def read_precipitation(source: Source, request: Request) -> Iterator[Part]:
         flags = _PRECIPITATION_MEASUREMENT[lines.letters(98)] | _PRECIPITATION_QUALITY[lines.letters(100)]
         flags[numbers == _TRACE] |= Flag.TRACE
         numbers[numbers == _TRACE] = 0
-        block = _block(lines, "prcp", lines.months(84, 88), numbers, flags)
+        block = lines.block("prcp", "monthly", lines.months(84, 88), scaled(numbers, 10), flags)
         yield block
         yield _latest_places(lines, block)
 

@@ -55,9 +55,12 @@ def _read(table: Table, request: Request, stem: str, variable: str | None) -> It
     if "year" not in roles and "date" not in roles and "month" in roles:
         roles["date"] = roles.pop("month")
     ids, station = station_ids(table, roles, stem)
+    if "value" not in roles and any(column.heading == "size" for column in others):
+        raise HomogError(f"{table.name}: this is a table of breaks, not of values.")
     if "month" not in roles and "year" in roles and (months := _numbered(table, others, 12)):
         variable = variable or request.sole_variable(table.name)
         start = (whole_numbers(table, roles["year"], "year") - 1970) * 12
+        yield Offer([], "table with a column a month")
         if "day" in roles:
             yield from _days_by_months(table, roles, months, variable, request, stem)
         else:
@@ -68,8 +71,10 @@ def _read(table: Table, request: Request, stem: str, variable: str | None) -> It
         and "station" in roles
         and (days := _numbered(table, others, 31))
     ):
+        yield Offer([], "table with a column a day")
         yield _month_a_row(table, roles, days, variable or request.sole_variable(table.name), request, stem)
     elif "station" in roles and not {"year", "date"} & set(roles) and looks_like_dates(_headings(others)):
+        yield Offer([], "table with a row a station")
         yield _station_a_row(table, roles, others, variable or request.sole_variable(table.name), request, stem)
     else:
         yield from _date_a_row(table, roles, others, variable, request, stem)
@@ -132,11 +137,12 @@ def _date_a_row(
     empty = np.all([column.where(_is_blank) for column in columns], axis=0) if dates.day.max() > 28 else None
     frequency, steps = steps_of(table, dates, station, empty=empty)
     if chosen is not None:
-        yield Offer([name for column in others if (name := variable_of(column.heading))])
+        yield Offer([name for column in others if (name := variable_of(column.heading))], "table of values in rows")
         for name, column in chosen.items():
             yield _block(table, roles, [column], name, request, frequency, ids, station, steps)
         return
     variable = variable or request.sole_variable(table.name)
+    yield Offer([], "table with a column a station")
     for column in others:
         if not column.heading:
             table.fail(column.where(bool).argmax(), "a column of values has no station id above it.")

@@ -1,0 +1,69 @@
+"""Deutscher Wetterdienst: the daily and monthly `produkt_*` files of its climate and precipitation stations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from homog.errors import HomogError
+from homog.schema import Flag, Frequency
+from homog.sources.dates import dates_in, days_of, steps_of
+from homog.sources.files import Source
+from homog.sources.numbers import numbers_in
+from homog.sources.parts import Block, Offer, Part, Request
+from homog.sources.tables import parse_table
+
+PRODUCT_HEADER = r"(?i)\s*\"?STATIONS_ID\"? *[;,\t] *\"?MESS_DATUM"
+VARIABLES = {
+    **dict.fromkeys(["TMK", "MO_TT"], "tavg"),
+    **dict.fromkeys(["TXK", "MO_TX"], "tmax"),
+    **dict.fromkeys(["TNK", "MO_TN"], "tmin"),
+    **dict.fromkeys(["RSK", "RS", "MO_RR"], "prcp"),
+}
+_FORMS_OF_PRECIPITATION = (1, 4, 6, 7, 8)
+
+
+def station_id(text: str) -> str:
+    """Five digits, as in the provider's station list and file names."""
+    return text.strip().zfill(5)
+
+
+def read_product(source: Source, request: Request) -> Iterator[Part]:
+    table = parse_table(source.data.rstrip(b"\x1a"), source.name, encoding=request.encoding)
+    columns = {column.heading.upper(): column for column in table.columns}
+    stations = columns["STATIONS_ID"]
+    for text in stations.texts:
+        if not text.isdecimal():
+            table.refuse(stations, text, f"{text!r} is not a station id.")
+    ids = [station_id(text) for text in stations.texts]
+    if request.only is not None and request.only.isdisjoint(ids):
+        return
+    chosen = {VARIABLES.get(heading, heading.lower()): heading for heading in list(columns)[2:]}
+    yield Offer([name for name in chosen if not name.startswith(("qn", "eor", "mess_datum"))])
+    chosen |= {name: heading.upper() for name in request.variables if (heading := request.column_for(name))}
+
+    dates = dates_in(table, table.columns[1], request.date_order)
+    steps_of(table, dates)  # refuses days that do not exist
+    months = (dates.year - 1970) * 12 + dates.month - 1
+    frequency: Frequency = "monthly" if "MESS_DATUM_ENDE" in columns else "daily"
+    if frequency == "monthly":
+        ends = dates_in(table, columns["MESS_DATUM_ENDE"], request.date_order)
+        if (longer := (ends.year != dates.year) | (ends.month != dates.month)).any():
+            table.fail(longer.argmax(), "the period is not one month. homog reads daily and monthly products.")
+    steps = months if frequency == "monthly" else days_of(months) + dates.day - 1
+
+    for variable, heading in chosen.items():
+        if not request.wants(variable):
+            continue
+        if heading not in columns:
+            raise HomogError(f"{source.name}: there is no column {heading!r}.")
+        values = numbers_in(table, columns[heading], ["-999"]).astype(np.float32)[:, None]
+        flags = None
+        if variable == "prcp" and f"{heading}F" in columns:  # something fell, but too little to measure
+            fell = np.isin(numbers_in(table, columns[f"{heading}F"]), _FORMS_OF_PRECIPITATION)
+            flags = np.where(fell[:, None] & (values == 0), Flag.TRACE, 0).astype(np.int16)
+        block = Block(source.name, variable, frequency, ids, stations.codes, steps, np.arange(1), values, flags)
+        # The "recent" files overlap the "historical" ones, whose values have been checked further.
+        block.lines, block.from_provider, block.provisional = table.lines[:, None], True, True
+        yield block

@@ -1,0 +1,60 @@
+"""Give each station of the data its name and position."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from homog.errors import HomogError, suggestion
+from homog.sources.collect import Findings, Inputs, collect, listed, lists_beside
+from homog.sources.parts import Places, Request
+from homog.sources.stations import checked, one_row_each, places_in, respelled
+from homog.sources.text import some, warn
+
+
+def station_lists(paths: Inputs, request: Request) -> Findings:
+    lists = collect(paths, Request(encoding=request.encoding, inspecting=True), places_in)
+    if not lists.places:
+        raise HomogError(f"{lists.name}: this is not a station list.")
+    return lists
+
+
+def places_of(findings: Findings, ids: list[str], stations: Inputs | None, request: Request) -> pd.DataFrame:
+    """A row for each id. The given list overrules lists among the data, and those overrule the data files."""
+    places = one_row_each(checked([p for p in findings.places if not p.is_list], ids), strict=False).reindex(ids)
+    lists = [p for p in findings.places if p.is_list]
+    places, unused = _overruled(places, lists)
+    given = [] if stations is None else listed(stations)
+    if more := given or (lists_beside(findings) if places["lat"].isna().any() else []):
+        found = station_lists(more, request)
+        findings.files |= found.files
+        lists = found.places
+        overruled, unused = _overruled(places, lists)
+        places = overruled if given else places.where(places.notna() & (places != ""), overruled)
+    unplaced = places.index[places["lat"].isna() | places["lon"].isna()]
+    if any("lat" in p.table for p in lists) and len(unplaced):
+        other_side = f" It lists these, which have no data: {some(unused, 20)}." if 0 < len(unused) <= 1000 else ""
+        warn(f"{lists[0].name} gives no position for these stations of the data: {some(unplaced, 20)}.{other_side}")
+    elif given and unused and request.only is None and not all(block.from_provider for block in findings.blocks):
+        warn(f"{lists[0].name} lists stations that have no data: {some(unused)}.")
+    for station in request.reference_only:
+        if station not in places.index:
+            raise HomogError(f"There is no station {station!r} to serve as a reference.{suggestion(station, ids)}")
+        places.loc[station, "reference_only"] = 1
+    return places.fillna({"name": "", "reference_only": 0})
+
+
+def _overruled(places: pd.DataFrame, lists: Sequence[Places]) -> tuple[pd.DataFrame, list[str]]:
+    """The places with what the lists say of them, and the lists' ids that match none."""
+    if not lists:
+        return places, []
+    ids, names = list(places.index), [str(station) for p in lists for station in p.table["id"]]
+    spelling = respelled(names, ids, lists[0].name)
+    rows = checked(lists, [*ids, *spelling])
+    rows["id"] = [spelling.get(station, station) for station in rows["id"]]
+    given = one_row_each(rows, strict=True).reindex(ids)
+    given["name"] = given["name"].mask(given["name"] == "")
+    given["reference_only"] = np.fmax(given["reference_only"].astype(float), places["reference_only"].astype(float))
+    return given.where(given.notna(), places), sorted(set(names) - {*ids, *spelling})

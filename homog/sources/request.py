@@ -1,0 +1,92 @@
+"""Check the options of `read`, and bring them into one form."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Number
+from typing import Any
+
+from homog.errors import HomogError, suggestion
+from homog.schema import KNOWN_VARIABLES, Kind
+from homog.sources.parts import UNNAMED, Request
+from homog.sources.stations import COLUMNS
+from homog.sources.text import some, tidy
+from homog.sources.units import suits
+
+Names = str | Iterable[str]
+
+
+def request_of(
+    *,
+    kind: Kind | None = None,
+    reference_only: Names = (),
+    variable: Names | None = None,
+    only: Names | None = None,
+    units: Names | Mapping[str, str] | None = None,
+    column: Names | Mapping[str, str] | None = None,
+    missing: Any = (),
+    **options: Any,
+) -> Request:
+    given = (name.lower() if name.lower() in KNOWN_VARIABLES else name for name in _names(variable, split=True))
+    variables = tuple(dict.fromkeys(given))
+    for option, value, allowed in (
+        ("kind", kind, ("additive", "multiplicative")),
+        ("date_order", options.get("date_order"), ("dmy", "mdy", "ymd")),
+        ("decimal", options.get("decimal"), (".", ",")),
+    ):
+        if value is not None and value not in allowed:
+            raise HomogError(f"{option} must be one of {some(allowed)}, not {value!r}.")
+    for name in variables:
+        _check_variable(name, kind, variables, inspecting=options.get("inspecting", False))
+    declared = _by_variable(units, variables, "units")
+    if "" in declared:  # each unit goes to the variables that can have it
+        bare = [unit for unit in _names(units) if "=" not in unit] or [declared[""]]
+        for unit in bare:
+            takers = [v for v in variables or (*KNOWN_VARIABLES, UNNAMED) if v not in KNOWN_VARIABLES or suits(unit, v)]
+            declared = (
+                dict.fromkeys(takers if set(takers) - {UNNAMED} else variables or KNOWN_VARIABLES, unit) | declared
+            )
+    columns = _by_variable(column, variables, "column")
+    if "" in columns and len(variables) > 1:
+        raise HomogError(
+            f"With several variables, say whose column it is, as in --column {variables[0]}={columns['']}."
+        )
+    wanted = None if only is None else frozenset(_names(only))
+    return Request(
+        variables, wanted, declared, columns, tuple(_names(missing)), tuple(_names(reference_only)), kind, **options
+    )
+
+
+def _names(names: Any, *, split: bool = False) -> list[str]:
+    given = [] if names is None else [names] if isinstance(names, str | Number) else list(names)
+    return list(
+        dict.fromkeys(tidy(part) for name in given for part in (str(name).split(",") if split else [str(name)]))
+    )
+
+
+def _check_variable(name: str, kind: Kind | None, variables: Sequence[str], *, inspecting: bool) -> None:
+    if name in KNOWN_VARIABLES:
+        if kind not in (None, KNOWN_VARIABLES[name].kind) and set(variables) <= set(KNOWN_VARIABLES):
+            raise HomogError(f"{name} is {KNOWN_VARIABLES[name].kind}. To treat it as {kind}, give it another name.")
+    elif not kind and not inspecting:
+        raise HomogError(
+            f"Variable {name!r} is not one of {', '.join(KNOWN_VARIABLES)}.{suggestion(name, KNOWN_VARIABLES)}"
+            " For another variable, declare --kind additive or --kind multiplicative."
+        )
+    elif not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or name in (
+        *COLUMNS,
+        "time",
+        "station",
+        "station_id",
+        "month",
+    ):
+        raise HomogError(f"{name!r} cannot name a variable. Choose another name, of letters, digits and underscores.")
+
+
+def _by_variable(given: Names | Mapping[str, str] | None, variables: Sequence[str], option: str) -> dict[str, str]:
+    """Settings such as 'tmax=F' by variable; one with no variable stands under ''."""
+    pairs = dict(given) if isinstance(given, Mapping) else dict(text.rpartition("=")[::2] for text in _names(given))
+    for name in set(pairs) - {"", *(variables or KNOWN_VARIABLES)}:
+        raise HomogError(f"--{option} names {name!r}, which is not among the variables to read.")
+    return pairs
