@@ -1,6 +1,10 @@
 """Yule-Walker on first differences (Gallagher, Killick, Lund and Shi), and its robust form.
 
 With rho the autocorrelations of the differences, phi solves M phi = [rho(1) + 1/2, rho(2), ..., rho(p)].
+
+M is ill-conditioned when the spectrum has a sharp peak. It then magnifies the error of order 1/N that the series' ends
+and gaps leave in sample autocorrelations, far beyond the standard error. Burg's autocorrelations have the same limit
+and no such error, so they are the default.
 """
 
 from __future__ import annotations
@@ -8,12 +12,13 @@ from __future__ import annotations
 import numpy as np
 
 from homog.stats.autoregression import make_causal, solve_in_place
+from homog.stats.moments import LEAST_PAIRS, burg, implied_autocorrelations, products, sample_autocorrelations
 from homog.stats.rows import Status, kernel, summing_kernel
 
-LEAST_PAIRS = 6  # of differences, at every lag
 _GROSS = 4.5  # standard deviations of a difference
-_SHIFT = 3.5  # standard deviations of a difference, given the two beside it
+_SHIFT = 3.5  # standard deviations of a difference, given those around it
 _ROUNDING = 1e-28  # a variance this far below the squared values is rounding error
+_PASSES = 4
 
 
 @summing_kernel
@@ -29,97 +34,94 @@ def _mean_and_spread(d: np.ndarray) -> tuple[float, float]:
     return mean, np.sqrt(np.pi / 2) * deviation / count
 
 
-@summing_kernel
-def _products(early: np.ndarray, late: np.ndarray) -> tuple[float, float, float]:
-    cross = squares = pairs = 0.0
-    for t in range(len(late)):
-        product = early[t] * late[t]
-        present = product == product
-        cross += product if present else 0.0
-        squares += early[t] * early[t] + late[t] * late[t] if present else 0.0
-        pairs += 1.0 if present else 0.0
-    return cross, squares / 2, pairs
-
-
 @kernel
-def autocorrelations(d: np.ndarray, rho: np.ndarray) -> tuple[float, float]:
-    """Fill rho for a centred series; return its variance and the least number of pairs at a lag.
-
-    Each lag is scaled by the squares of its own pairs, so that gaps add little noise. The squares at both ends are
-    added back, which gives the textbook estimate when nothing is missing.
-    """
-    _, squares, count = _products(d, d)
-    variance, least, ends = squares / count, count, 0.0
-    first, last = 0, len(d) - 1
-    while first < last and d[first] != d[first]:
-        first += 1
-    while first < last and d[last] != d[last]:
-        last -= 1
-    rho[0] = 1.0
-    for lag in range(1, len(rho)):
-        if lag > last - first:
-            return variance, 0.0
-        for value in (d[first + lag - 1], d[last - lag + 1]):
-            ends += value * value / 2 if value == value else 0.0
-        cross, squares, pairs = _products(d, d[lag:])
-        rho[lag] = cross / (squares + ends) if squares > 0 else 0.0
-        least = min(least, pairs)
-    return variance, least
-
-
-@kernel
-def _centre(d: np.ndarray, drop_gross: bool) -> float:
+def _centred_differences(x: np.ndarray, drop_gross: bool, d: np.ndarray) -> float:
+    """Fill d; return the variance below which it is only rounding error."""
+    late, level = x[1:], 0.0
+    for t in range(len(d)):
+        d[t] = late[t] - x[t]
+    for t in range(len(d)):
+        if d[t] == d[t]:
+            level = min(abs(x[t]), abs(late[t]))
+            break
     dropped = 1
     while dropped:
         mean, spread = _mean_and_spread(d)
-        limit = _GROSS * spread if drop_gross else np.inf
         dropped = 0
-        for t in range(len(d)):
-            gross = abs(d[t] - mean) > limit
+        for t in range(len(d) if drop_gross else 0):
+            gross = abs(d[t] - mean) > _GROSS * spread
             dropped += gross
             d[t] = np.nan if gross else d[t]
     for t in range(len(d)):
         d[t] -= mean
-    return mean
+    return _ROUNDING * (level + abs(mean) * len(d)) ** 2
 
 
 @kernel
-def _surprise(d: np.ndarray, t: int, rho: np.ndarray) -> tuple[float, float]:
-    """How far d[t] is from what the differences beside it predict: squared and over its share of variance; as it is."""
-    before, after = d[t - 1], d[t + 1]
-    if before == before and after == after:
-        slope = rho[1] / (1 + rho[2])
-        error, share = d[t] - slope * (before + after), 1 - 2 * slope * rho[1]
-    elif before == before or after == after:
-        error, share = d[t] - rho[1] * (before if before == before else after), 1 - rho[1] * rho[1]
-    else:
-        error, share = d[t], 1.0
-    return error * error / share, error
+def _excess(errors: np.ndarray, model: np.ndarray, t: int) -> tuple[float, float]:
+    """The least-squares size of a lone excess in d[t], and the sum of squared errors that it explains."""
+    cross = squares = 0.0
+    for j in range(min(len(model) + 1, len(errors) - t)):
+        if errors[t + j] == errors[t + j]:
+            weight = -model[j - 1] if j else 1.0
+            cross, squares = cross + weight * errors[t + j], squares + weight * weight
+    return (cross / squares, cross * cross / squares) if squares > 0 else (0.0, 0.0)
 
 
 @kernel
-def _remove_shifts(d: np.ndarray, rho: np.ndarray, variance: float) -> int:
-    """Replace each difference that holds a shift by its prediction; d begins and ends with two NaN.
+def _remove_shifts(d: np.ndarray, errors: np.ndarray, model: np.ndarray, variance: float, energy: np.ndarray) -> int:
+    """Take from d each excess that stands out, given the errors of an AR model of d; return their number.
 
     Neighbouring differences share their noise but not a shift, so a shift stands out far more against them than
     against zero.
     """
-    slope = rho[1] / (1 + rho[2])
-    share = 1 - 2 * slope * rho[1]
-    if not 1e-3 < share <= 1:
-        return 0
-    limit = _SHIFT * _SHIFT * variance
-    removed = 0
-    before, here, after = d[1:-3], d[2:-2], d[3:-1]
-    for k in range(len(here)):
-        error = here[k] - slope * (before[k] + after[k])
-        if error * error < limit * share or here[k] != here[k]:
-            continue
-        score, error = _surprise(d, k + 2, rho)
-        if score > limit and not _surprise(d, k + 3, rho)[0] > score:
-            here[k] -= error
+    order, limit, removed = len(model), _SHIFT * _SHIFT * variance, 0
+    # An excess cannot explain more than the squared errors that it touches, which rules out nearly every step at once.
+    for t in range(len(d)):
+        energy[t] = 0.0
+    for j in range(order + 1):
+        late = errors[j:]
+        for t in range(len(late)):
+            energy[t] += late[t] * late[t] if late[t] == late[t] else 0.0
+    for t in range(len(d)):
+        if energy[t] > limit and _excess(errors, model, t)[1] > limit:
+            at, size, most = t, 0.0, 0.0
+            for near in range(t, min(t + order + 1, len(d))):
+                excess, explained = _excess(errors, model, near)
+                if explained > most:
+                    at, size, most = near, excess, explained
+            d[at] -= size
+            for j in range(min(order + 1, len(d) - at)):
+                errors[at + j] -= size * (-model[j - 1] if j else 1.0)
             removed += 1
     return removed
+
+
+@kernel
+def _cleaned_autocorrelations(d: np.ndarray, robust: bool, work: np.ndarray, rho: np.ndarray) -> float:
+    """Fill rho by Burg's method, first taking shifts out of d if robust; return the number of complete windows."""
+    order = len(rho) - 1
+    depth = order + 1 if robust else max(order, 1)  # one more lag shows a shift more clearly
+    errors, partials, pairs, model = work[0], np.empty(depth), np.empty(depth), np.empty(depth)
+    for attempt in range(_PASSES):
+        for t in range(len(d)):
+            errors[t] = work[1, t] = d[t]
+        variance = burg(errors, work[1], partials, pairs, 1.0)
+        implied_autocorrelations(partials, model, rho)
+        if attempt == _PASSES - 1 or pairs[-1] < LEAST_PAIRS + depth or not variance > 0:
+            break
+        gain = 1.0
+        for j in range(depth):
+            errors[j] = np.nan
+            gain -= model[j]
+        # Across gaps the plain mean is a poor estimate of the trend. What it missed shows in the errors.
+        offset = _mean_and_spread(errors)[0]
+        if offset * offset * pairs[-1] > 4 * variance and gain > 0.1:
+            for t in range(len(d)):
+                d[t] -= offset / gain
+        elif not (robust and _remove_shifts(d, errors, model, variance, work[1])):
+            break
+    return pairs[max(order, 1) - 1]
 
 
 @kernel
@@ -136,50 +138,38 @@ def fill_system(rho: np.ndarray, matrix: np.ndarray, vector: np.ndarray) -> None
 
 
 @kernel
-def _differences(x: np.ndarray, d: np.ndarray) -> float:
-    """Fill d between its margins; return the level of the series, as the smaller of its first two values."""
-    late, inner = x[1:], d[2:]
-    for t in range(len(late)):
-        inner[t] = late[t] - x[t]
-    for t in range(len(late)):
-        if inner[t] == inner[t]:
-            return min(abs(x[t]), abs(late[t]))
-    return 0.0
-
-
-@kernel
 def difference_rows(
-    rows: np.ndarray, robust: bool, phi: np.ndarray, sigma2: np.ndarray, status: np.ndarray, count: np.ndarray
+    rows: np.ndarray,
+    robust: bool,
+    textbook: bool,
+    phi: np.ndarray,
+    sigma2: np.ndarray,
+    status: np.ndarray,
+    count: np.ndarray,
 ) -> None:
     """Fit every row whose status is OK. `count` becomes the effective length, for standard errors."""
-    order = phi.shape[1]
-    d = np.empty(rows.shape[1] + 3)
-    d[0] = d[1] = d[-2] = d[-1] = np.nan
-    rho, matrix = np.empty(max(order, 2) + 1), np.empty((order, order))
-    solution, partial = np.empty(order), np.empty(order)
+    order, length = phi.shape[1], max(rows.shape[1] - 1, 0)
+    d, work = np.empty(length), np.empty((2, length))
+    rho, matrix, solution, partial = np.empty(order + 1), np.empty((order, order)), np.empty(order), np.empty(order)
     for i in range(len(rows)):
         if status[i] != Status.OK:
             continue
         for drop_gross in (robust, False):
-            level = _differences(rows[i], d)
-            slope = _centre(d, drop_gross)
-            floor = _ROUNDING * (abs(level) + abs(slope) * len(d)) ** 2
-            variance, pairs = autocorrelations(d, rho)
+            floor = _centred_differences(rows[i], drop_gross, d)
+            pairs = _cleaned_autocorrelations(d, drop_gross, work, rho)
+            _, squares, present = products(d, d)
+            variance = squares / present
             if variance > floor or not drop_gross:
                 break
             status[i] = Status.FALLBACK  # nothing but the outliers varies
+        if textbook:
+            _, pairs = sample_autocorrelations(d, rho)
         if pairs < LEAST_PAIRS + order:
             status[i] = Status.TOO_SHORT
             continue
         if not variance > floor:
             status[i] = Status.CONSTANT
             continue
-        for _ in range(3 if robust and status[i] == Status.OK else 0):
-            removed = _remove_shifts(d, rho, variance)
-            if removed:
-                variance, pairs = autocorrelations(d, rho)
-            if removed < 2:
-                break
         fill_system(rho, matrix, solution)
         if status[i] == Status.FALLBACK or not solve_in_place(matrix, solution, order):
             status[i] = Status.FALLBACK

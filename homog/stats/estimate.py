@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from homog.errors import HomogError
-from homog.stats.difference import LEAST_PAIRS, difference_rows
+from homog.stats.difference import difference_rows
+from homog.stats.moments import LEAST_PAIRS
 from homog.stats.rivals import ar1seg_rows, rolling_rows
 from homog.stats.rows import Status, as_rows, broadcast_rows, check_choice, screened, whole_number
 from homog.stats.segments import NO_WEIGHTS, segment_means
 from homog.stats.uncertainty import difference_covariance, yule_walker_covariance
 
 Estimator = Literal["robust", "difference", "yule_walker", "ar1seg", "rolling"]
+Moments = Literal["burg", "sample"]
 Order = int | Literal["auto"]
 MAX_ORDER = 4
 
@@ -64,14 +67,22 @@ class ARFit:
         return ARFit(self.phi.reshape(*shape, self.phi.shape[-1]), sigma2, status, order, length, self.estimator)
 
 
-def diff_yule_walker(x: ArrayLike, order: Order = 1, *, robust: bool = False, max_order: int = MAX_ORDER) -> ARFit:
+def diff_yule_walker(
+    x: ArrayLike, order: Order = 1, *, robust: bool = False, max_order: int = MAX_ORDER, moments: Moments = "burg"
+) -> ARFit:
     """Estimate AR noise from first differences, which shifts in the mean and a linear trend barely touch.
 
     x has time on its last axis and NaN in its gaps. `robust` first removes the differences that hold a large shift
     or an outlier. `order="auto"` chooses from 1 to `max_order` for each series. An estimate that is not causal has its
     inverse roots scaled until the largest is 0.99, and the status FALLBACK.
+
+    `moments="sample"` is the paper's formula to the letter. Burg's autocorrelations differ by order 1/N, and keep
+    the standard errors true where the spectrum has a sharp peak or the series has gaps.
     """
-    return fit_ar(x, order, estimator="robust" if robust else "difference", max_order=max_order)
+    check_choice(moments, "moments", get_args(Moments))
+    rows, shape = as_rows(x)
+    fit = partial(_fit, rows, "robust" if robust else "difference", textbook=moments == "sample")
+    return _of_order(fit, order, max_order).reshaped(shape)
 
 
 def fit_ar(
@@ -99,11 +110,11 @@ def fit_ar(
         if estimator != "yule_walker":
             raise HomogError(f"starts is for the estimator 'yule_walker', not {estimator!r}.")
         rows = _less_segment_means(rows, shape, starts)
-    if not (isinstance(order, str) and order == "auto"):
-        return _fit(rows, whole_number(order, "order (if not 'auto')", 0), estimator, window).reshaped(shape)
-    if estimator not in _COVARIANCES:
-        raise HomogError(f"The estimator {estimator!r} cannot choose an order: give one.")
-    return _fit_best_order(rows, whole_number(max_order, "max_order", 1), estimator).reshaped(shape)
+    return _of_order(partial(_fit, rows, estimator, window=window), order, max_order).reshaped(shape)
+
+
+def is_auto(order: object) -> bool:
+    return isinstance(order, str) and order == "auto"
 
 
 def _less_segment_means(rows: np.ndarray, shape: tuple[int, ...], starts: ArrayLike) -> np.ndarray:
@@ -115,11 +126,11 @@ def _less_segment_means(rows: np.ndarray, shape: tuple[int, ...], starts: ArrayL
     return rows - np.where(np.isfinite(means), means, 0.0)
 
 
-def _fit(rows: np.ndarray, order: int, estimator: str, window: int | None = None) -> ARFit:
+def _fit(rows: np.ndarray, estimator: str, order: int, *, window: int | None = None, textbook: bool = False) -> ARFit:
     status, length = screened(rows, LEAST_PAIRS + 2 * order)
     phi, sigma2 = np.full((len(rows), order), np.nan), np.full(len(rows), np.nan)
     if estimator in ("robust", "difference"):
-        difference_rows(rows, estimator == "robust", phi, sigma2, status, length)
+        difference_rows(rows, estimator == "robust", textbook, phi, sigma2, status, length)
     elif estimator == "ar1seg":
         if order != 1:
             raise HomogError(f"The estimator 'ar1seg' is for order 1 only; got {order}.")
@@ -129,14 +140,18 @@ def _fit(rows: np.ndarray, order: int, estimator: str, window: int | None = None
     return ARFit(phi, sigma2, status, np.full(len(rows), order), length, estimator)
 
 
-def _fit_best_order(rows: np.ndarray, max_order: int, estimator: str) -> ARFit:
-    """BIC, with the squared t-ratio of each order's last coefficient in place of its gain in likelihood."""
-    first = _fit(rows, 1, estimator)
+def _of_order(fit_of: Callable[[int], ARFit], wanted: Order, max_order: int) -> ARFit:
+    """Choose by BIC, with the squared t-ratio of each order's last coefficient as its gain in likelihood."""
+    if not is_auto(wanted):
+        return fit_of(whole_number(wanted, "order (if not 'auto')", 0))
+    max_order, first = whole_number(max_order, "max_order", 1), fit_of(1)
+    if first.estimator not in _COVARIANCES:
+        raise HomogError(f"The estimator {first.estimator!r} cannot choose an order: give one.")
     phi = np.where(np.isnan(first.phi), np.nan, first.phi * (np.arange(max_order) == 0)) + 0.0
     best = replace(first, phi=phi)
-    score, best_score = np.zeros(len(rows)), np.zeros(len(rows))
+    score, best_score = np.zeros(len(phi)), np.zeros(len(phi))
     for order in range(2, max_order + 1):
-        fit = _fit(rows, order, estimator)
+        fit = fit_of(order)
         with np.errstate(divide="ignore", invalid="ignore"):
             score += (fit.phi[:, -1] / fit.standard_error[:, -1]) ** 2 - np.log(fit.length)
         better = score > best_score

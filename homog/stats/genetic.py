@@ -11,9 +11,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.stats.difference import LEAST_PAIRS
-from homog.stats.estimate import MAX_ORDER, ARFit, Order
+from homog.stats.estimate import MAX_ORDER, ARFit, Order, is_auto
 from homog.stats.likelihood import backward_messages, fill_form, observations, refit_noise
+from homog.stats.moments import LEAST_PAIRS
 from homog.stats.results import Shifts
 from homog.stats.rows import Status, as_rows, kernel, screened, whole_number
 from homog.stats.search import Search
@@ -35,7 +35,7 @@ def fit_mdl(
 ) -> Shifts:
     """The paper's joint rival. It is far slower than `find_shifts`, and another seed may give another answer."""
     rows, shape = as_rows(x)
-    choose = isinstance(order, str) and order == "auto"
+    choose = is_auto(order)
     lags = whole_number(max_order, "max_order", 1) if choose else whole_number(order, "order (if not 'auto')", 0)
     min_size = max(whole_number(min_size, "min_size", 1), lags)
     sizes = whole_number(population, "population", 2), whole_number(generations, "generations", 1)

@@ -16,7 +16,8 @@ from __future__ import annotations
 import numpy as np
 
 from homog.stats.autoregression import autocovariances, raise_order
-from homog.stats.rows import Status, kernel, summing_kernel
+from homog.stats.moments import burg
+from homog.stats.rows import Status, kernel
 from homog.stats.whiten import irregular_filter, longest_reach, observed_times
 
 MASS, TOTAL, STIFFNESS = 0, 1, 2
@@ -128,17 +129,6 @@ def fill_means(form: np.ndarray, following: np.ndarray, n: int, means: np.ndarra
         s = end
 
 
-@summing_kernel
-def _reflection(forward: np.ndarray, backward: np.ndarray) -> tuple[float, float]:
-    cross = squares = pairs = 0.0
-    for t in range(len(forward)):
-        product = forward[t] * backward[t]
-        cross += product if product == product else 0.0
-        squares += forward[t] ** 2 + backward[t] ** 2 if product == product else 0.0
-        pairs += 1.0 if product == product else 0.0
-    return 2 * cross / squares if pairs > 3 and squares > 0 else 0.0, pairs
-
-
 @kernel
 def refit_noise(
     times: np.ndarray, y: np.ndarray, roots: np.ndarray, means: np.ndarray, choose: bool, phi: np.ndarray
@@ -148,17 +138,13 @@ def refit_noise(
     forward, backward, partials = np.full(length, np.nan), np.full(length, np.nan), np.zeros(len(phi))
     for k in range(len(y)):
         forward[times[k] - times[0]] = backward[times[k] - times[0]] = (y[k] - means[k]) * roots[k]
-    order, score, best = min(1, len(phi)) if choose else len(phi), 0.0, 0.0
-    for k in range(len(phi)):
-        late = forward[k + 1 :]
-        partial, pairs = _reflection(late, backward)
-        partials[k] = partial = min(max(partial, -_LARGEST_PARTIAL), _LARGEST_PARTIAL)
-        if choose and k:
-            score -= pairs * np.log(1 - partial * partial) + np.log(len(y))
-            if score > best:
-                order, best = k + 1, score
-        for t in range(len(late) if k + 1 < len(phi) else 0):
-            late[t], backward[t] = late[t] - partial * backward[t], backward[t] - partial * late[t]
+    pairs = np.empty(len(phi))
+    burg(forward, backward, partials, pairs, _LARGEST_PARTIAL)
+    order, score, best = 1 if choose else len(phi), 0.0, 0.0
+    for k in range(1, len(phi) if choose else 0):
+        score -= pairs[k] * np.log(1 - partials[k] ** 2) + np.log(len(y))
+        if score > best:
+            order, best = k + 1, score
     for k in range(len(phi)):
         raise_order(phi, k, partials[k] if k < order else 0.0)
     return order

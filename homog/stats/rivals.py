@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from homog.stats.autoregression import make_causal, solve_in_place
-from homog.stats.difference import LEAST_PAIRS, autocorrelations
+from homog.stats.moments import LEAST_PAIRS, sample_autocorrelations
 from homog.stats.rows import Status, kernel
 
 NORMAL_MAD = 0.6744897501960817
@@ -17,7 +17,7 @@ def _yule_walker(x: np.ndarray, centred: np.ndarray, rho: np.ndarray, matrix: np
     order, mean = len(phi), np.nanmean(x)
     for t in range(len(x)):
         centred[t] = x[t] - mean
-    variance, pairs = autocorrelations(centred, rho)
+    variance, pairs = sample_autocorrelations(centred, rho)
     if pairs < LEAST_PAIRS + order:
         return Status.TOO_SHORT, variance, pairs
     if not variance > 1e-28 * mean * mean:

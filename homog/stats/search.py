@@ -50,7 +50,7 @@ class Search:
             whiten_rows(self.rows * roots, phi, errors)
             whiten_rows(self.rows * 0 + roots, phi, level)
             errors /= level
-        errors[abs(level) < 1e-5 * roots] = np.nan  # these say nothing of the mean
+        errors[abs(level) < 1e-4 * roots] = np.nan  # these say nothing of the mean
         return Search(errors, level * level, self.status, self.penalty, self.min_size)
 
     def exact(
@@ -88,5 +88,5 @@ def noise_scale(rows: np.ndarray, weights: np.ndarray = NO_WEIGHTS) -> np.ndarra
             variances = 1 / weights[i, observed] if len(weights) else np.ones(len(steps) + 1)
             steps /= np.sqrt(variances[1:] + variances[:-1])
             robust, plain = np.median(abs(steps - np.median(steps))) / NORMAL_MAD, np.sqrt(np.mean(steps**2))
-            scale[i] = robust if robust > 1e-10 * plain else plain
+            scale[i] = robust if robust > 1e-13 * np.median(abs(row[observed])) else plain
     return scale

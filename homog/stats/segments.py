@@ -8,6 +8,7 @@ from homog.stats.rows import kernel
 
 NO_WEIGHTS = np.empty((0, 0))
 _MOST_SQUARES = 1e13  # in noise variances: beyond it, the rounding of a sum rivals a penalty
+_MOST_MASS = 1e15  # in lightest weights: beyond it, a weight vanishes from the sum
 
 
 @kernel
@@ -30,7 +31,7 @@ def running_sums(
             weight, value = weights[i, t] if weighted else 1.0, (x[t] - origin) * (1 / sigma)
             mass_now += weight
             total_now += weight * value
-            squares += weight * value * value
+            squares += weight * value * value if weight * _MOST_MASS > mass_now else np.inf
             times[n] = t
             n += 1
             mass[n], total[n] = mass_now, total_now

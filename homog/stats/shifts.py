@@ -9,7 +9,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.stats.estimate import MAX_ORDER, ARFit, Estimator, Order, fit_ar
+from homog.stats.estimate import MAX_ORDER, ARFit, Estimator, Order, fit_ar, is_auto
 from homog.stats.likelihood import generalized_means
 from homog.stats.penalties import FalseAlarm, Penalty, calibrate, charges_for_lengths, fixed_penalty, simulated_length
 from homog.stats.results import Shifts
@@ -36,7 +36,7 @@ def find_shifts(
     """
     check_choice(detector, "detector", get_args(Detector))
     rows, shape = as_rows(x)
-    choose = isinstance(order, str) and order == "auto"
+    choose = is_auto(order)
     if choose and detector == "exact":
         noise = fit_ar(rows, 1, estimator)
         noise = replace(noise, phi=noise.phi * (np.arange(whole_number(max_order, "max_order", 1)) == 0))

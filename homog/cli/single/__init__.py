@@ -1,0 +1,1 @@
+"""The work of `homog detect`, which loads only when it runs."""
