@@ -65,7 +65,8 @@ def _excess(errors: np.ndarray, model: np.ndarray, t: int) -> tuple[float, float
         if errors[t + j] == errors[t + j]:
             weight = -model[j - 1] if j else 1.0
             cross, squares = cross + weight * errors[t + j], squares + weight * weight
-    return (cross / squares, cross * cross / squares) if squares > 0 else (0.0, 0.0)
+    # Beside a gap, the errors that remain may say too little about d[t] to correct it.
+    return (cross / squares, cross * cross / squares) if squares >= 1 else (0.0, 0.0)
 
 
 @kernel
