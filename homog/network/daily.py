@@ -112,14 +112,13 @@ def _longest_gaps(usable: np.ndarray, calendar: _Calendar) -> np.ndarray:
 def _accounted_for(days: np.ndarray, flags: np.ndarray, usable: np.ndarray, calendar: _Calendar) -> np.ndarray:
     """The days whose amount is known to be in their own month's sum."""
     waiting = flags & int(Flag.IN_ACCUMULATION) != 0
-    ends = np.flatnonzero(~waiting)
+    ends = np.flatnonzero(flags & int(Flag.ACCUMULATED))
     day = np.flatnonzero(waiting[: ends[-1] if ends.size else 0])
     end = ends[np.searchsorted(ends, day)]
-    is_accumulation = flags[end] & int(Flag.ACCUMULATED) != 0
     # Nobody knows how rain collected across the turn of a month divides between the two, unless there was none.
-    straddles = is_accumulation & (calendar.month[day] != calendar.month[end]) & (days[end] != 0)
+    straddles = (calendar.month[day] != calendar.month[end]) & (days[end] != 0)
     known = usable.copy()
-    known[day] = is_accumulation & usable[end] & ~straddles
+    known[day] = usable[end] & ~straddles
     known[end[straddles]] = False
     return known
 

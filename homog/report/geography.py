@@ -75,6 +75,7 @@ def shorelines(frame: Frame) -> list[tuple[bool, np.ndarray]]:
 
 def _thinned(polygon: np.ndarray, low: np.ndarray, high: np.ndarray, grain: float) -> np.ndarray:
     """Without the corners that lie within a grain of the last, or along one side of the box."""
-    polygon = polygon[np.diff(np.round(polygon / grain), axis=0, prepend=np.inf).any(axis=1)]
+    cells = np.round(polygon / grain)
+    polygon = polygon[(cells != np.roll(cells, 1, axis=0)).any(axis=1)]
     in_line = (polygon == np.roll(polygon, 1, axis=0)) & (polygon == np.roll(polygon, -1, axis=0))
     return polygon[~(in_line & ((polygon == low) | (polygon == high))).any(axis=1)]

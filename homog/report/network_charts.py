@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from homog.network.trends import YEARS_IN_A_TREND
 from homog.report.charts import Axis, Chart, Colouring, Layer, round_step
 from homog.report.view import View, mean_where_known, years_of
 
 _TOO_SHORT = "The records are too short for a series of annual means."
 
 # Two hues that colour-blind readers tell apart, with a pale class around zero.
-_COLD_TO_WARM = ["#1b5a9e", "#5a9bcb", "#b3d3e8", "#fbfbf8", "#f8c9a0", "#e5854a", "#ad3a14"]
+_COLD_TO_WARM = ["#1b5a9e", "#5a9bcb", "#a6cbe6", "#fbfbf8", "#f7bf8c", "#e5854a", "#ad3a14"]
 _DRY_TO_WET = ["#8a5210", "#c9984a", "#ecd7a4", "#fbfbf8", "#aedcd5", "#4fa79e", "#0b635c"]
 _FEW_TO_MANY = ["#fbfbf8", "#d5d3ea", "#a7a0d0", "#7566b0", "#42237f"]
 
@@ -25,9 +26,9 @@ def mean_chart(view: View) -> Chart:
     layers = []
     for style, series in {"raw": raw, "adjusted": adjusted}.items():
         layers.append(Layer("line", style, years + 0.5, series, label=style.capitalize(), readout=True))
-        slope = float(view["trend_raw" if style == "raw" else "trend"]) / 100
-        line = series[known].mean() + slope * (ends - years[known].mean())
-        layers.append(Layer("line", f"{style} trend", ends + 0.5, line))
+        if known.sum() >= YEARS_IN_A_TREND:
+            line = np.polynomial.Polynomial.fit(years[known], series[known], 1)
+            layers.append(Layer("line", f"{style} trend", ends + 0.5, line(ends)))
     label, normal = ("% of normal", 100) if view.by_ratio else (view.label("Anomaly"), 0)
     return Chart(
         title,
@@ -88,8 +89,8 @@ def trends_chart(view: View) -> Chart:
         highest = max(highest, counts.max())
     return Chart(
         title,
-        "Each over the station's own record. Steps scatter the trends, so removing them should narrow the spread."
-        " The outermost bars include all beyond them.",
+        f"Each over the station's own record, of {view.years_for_a_trend} years or more. Steps scatter the trends, so"
+        " removing them should narrow the spread. The outermost bars include all beyond them.",
         Axis.around(f"Trend ({view.trend_units})", edges, baseline=0),
         Axis("Stations", 0, float(1.06 * highest), whole=True),
         tuple(layers),

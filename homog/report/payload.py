@@ -63,10 +63,10 @@ def _rounded(values: np.ndarray, decimals: int) -> list[float]:
     return np.round(np.asarray(values, float), decimals).tolist()
 
 
-def _decimals(values: np.ndarray) -> int:
+def _decimals(values: np.ndarray, least: int) -> int:
     """Enough for two or three digits of a typical one of these values."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return int(np.clip(np.ceil(1.2 - np.log10(np.quantile(sizes, 0.75))), 0, 10)) if sizes.size else 2
+    return int(np.clip(np.ceil(1.2 - np.log10(np.quantile(sizes, 0.75))), least, 10)) if sizes.size else least
 
 
 def network_payload(result: xr.Dataset) -> Json:
@@ -100,7 +100,7 @@ def _map(frame: geography.Frame) -> Json:
 def variable_payload(result: xr.Dataset, view: View) -> Json:
     """The network's page for one variable."""
     colourings = network_charts.colourings(view)
-    decimals = _decimals(np.concatenate(view.station_trends))
+    decimals = _decimals(np.concatenate(view.station_trends), 1 if view.by_ratio else 2)
     reported = np.isfinite(view["raw"])
     has_data, years = reported.any(axis=1), np.floor(view.months)
     sizes = view.breaks["size"].to_numpy(float)
@@ -124,7 +124,7 @@ def variable_payload(result: xr.Dataset, view: View) -> Json:
         "trend_period": f"{averaged[0]:.0f} to {averaged[-1]:.0f}" if averaged.size else "",
         "trend_units": view.trend_units,
         "trend_decimals": decimals,
-        "size_decimals": 2 if view.by_ratio else max(_decimals(sizes), 2),
+        "size_decimals": 2 if view.by_ratio else _decimals(sizes, 2),
         "trend": {end: float(view[f"trend_{end}".rstrip("_")]) for end in ("", "raw", "lower", "upper")},
         "breaks": {
             "count": len(view.breaks),

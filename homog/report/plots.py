@@ -1,4 +1,4 @@
-"""The report's charts as matplotlib figures. pyplot is never involved, so they are safe in servers and threads."""
+"""The report's charts as matplotlib figures. pyplot is never involved: no window opens, and no state is kept."""
 
 from __future__ import annotations
 
@@ -91,8 +91,9 @@ def plot_map(
 
 def _figure(charts: list[Chart], height: float, **layout: Any) -> Figure:
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    figure = Figure(figsize=(9, height), layout="constrained")
+    figure = Figure(figsize=(9, height), layout=ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.06))
     for chart, axes in zip(charts, figure.subplots(len(charts), squeeze=False, **layout).flat, strict=True):
         _draw_chart(chart, axes)
     return figure
@@ -102,7 +103,7 @@ def _draw_chart(chart: Chart, axes: Axes) -> None:
     from matplotlib.ticker import MaxNLocator
 
     labelled = sum(bool(layer.label) for layer in chart.layers)
-    legend_rows = -(-labelled // 4)
+    legend_rows = -(-labelled // 4) if labelled > 1 else 0
     axes.set_title(chart.title, loc="left", fontsize=11, color=INK, pad=6 + 14 * legend_rows, **_AS_TEXT)
     if not chart.layers:
         axes.set_axis_off()
@@ -125,7 +126,8 @@ def _draw_chart(chart: Chart, axes: Axes) -> None:
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(labelsize=9, color=GREY, left=False)
     axes.grid(axis="y", color="#e6e9ed")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=8.5, borderaxespad=0)
+    if legend_rows:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=8.5, borderaxespad=0)
 
 
 def _draw_layer(layer: Layer, chart: Chart, axes: Axes) -> None:
@@ -147,7 +149,7 @@ def _draw_layer(layer: Layer, chart: Chart, axes: Axes) -> None:
         case "bars":
             axes.bar(x, y, layer.width, **look)
         case "band":
-            axes.fill_between(x, y, upper, linewidth=0, **look)
+            axes.fill_between(x, y, upper, linewidth=0, **look).set_zorder(1)
         case "rules":
             axes.vlines(x, 0, 1, transform=upright, **stroke)
         case "spans":

@@ -9,8 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from homog.network.expected import expected_values
+from homog.network.trends import MONTHS_IN_A_YEAR
 from homog.report.charts import Axis, Chart, Layer
-from homog.report.view import LEAST_MONTHS_IN_A_YEAR, STATUS_WORDS, View, mean_where_known, years_of
+from homog.report.view import STATUS_WORDS, View, mean_where_known, years_of
 from homog.schema import Status
 from homog.stats import prewhiten
 
@@ -57,7 +58,7 @@ class _Record:
             caption = (
                 "Years with all twelve months."
                 if view.is_total
-                else f"Years with at least {LEAST_MONTHS_IN_A_YEAR} months; missing months are allowed for."
+                else f"Years with at least {MONTHS_IN_A_YEAR} months; missing months are allowed for."
             )
         else:
             x, label, (raw, adjusted) = view.months + _HALF_A_MONTH, f"Monthly {quantity}", monthly
@@ -77,7 +78,7 @@ class _Record:
         if self.view.is_total:
             return table.sum(axis=1)
         normals = mean_where_known(table, axis=0)
-        return mean_where_known(table - normals, axis=1, least=LEAST_MONTHS_IN_A_YEAR) + normals.mean()
+        return mean_where_known(table - normals, axis=1, least=MONTHS_IN_A_YEAR) + normals.mean()
 
     def _dates(self, *intervals: Layer) -> list[Layer]:
         changes = years_of(self.changes["time"])
@@ -98,27 +99,33 @@ class _Record:
         months = view.months + _HALF_A_MONTH
         # A year's ratio is that of its sums: a mean of monthly ratios would be ruled by the driest months.
         shared = [np.where(self.kept & np.isfinite(self.reference), x, np.nan) for x in (self.raw, self.reference)]
-        annual = self._against(*(mean_where_known(view.by_year(x), 1, LEAST_MONTHS_IN_A_YEAR) for x in shared))
+        annual = self._against(*(mean_where_known(view.by_year(x), 1, MONTHS_IN_A_YEAR) for x in shared))
         fit = self._fit() if status < Status.REFERENCE_ONLY else []
+        bulk = np.nanquantile(self.departure, [0.1, 0.9] if view.by_ratio else [0.005, 0.995])
+        extents = [values for layer in fit for values in (layer.y, layer.upper) if values is not None]
+        label = "Station / reference" if view.by_ratio else view.label("Station minus reference")
+        axis = Axis.around(label, bulk, annual, *extents, log=view.by_ratio, baseline=float(view.by_ratio))
+
+        dots = self.departure
+        if view.by_ratio:
+            dots = np.where((axis.low < dots) & (dots < axis.high), dots, np.nan)
+            beyond = "Dry months and others beyond the scale count in their year's ratio of sums, but have no dot."
+        else:
+            beyond = "Months beyond the scale lie on its edge."
         earliest, latest = years_of(self.breaks["time_lower"]), years_of(self.breaks["time_upper"])
         layers = [
-            Layer("dots", "months", months, self.departure, label="Months"),
+            Layer("dots", "months", months, dots, label="Months"),
             Layer("crosses", "outliers", months, self.set_aside, label="Set aside"),
             Layer("line", "raw", view.years + 0.5, annual, label="Years", readout=True),
             *fit,
-            *self._dates(Layer("spans", "dates", earliest, upper=latest, label="90% interval of its date")),
+            *self._dates(Layer("spans", "dates", earliest, upper=latest, label="90% interval of a date")),
         ]
-        layers = [layer for layer in layers if np.isfinite(layer.x if layer.y is None else layer.y).any()]
-        bulk = np.nanquantile(self.departure, [0.1, 0.9] if view.by_ratio else [0.005, 0.995])
-        extents = [values for layer in fit for values in (layer.y, layer.upper) if values is not None]
-        label = "Station / reference" if view.by_ratio else view.label("Station − reference")  # noqa: RUF001
-        axis = Axis.around(label, bulk, annual, *extents, log=view.by_ratio, baseline=float(view.by_ratio))
         caption = (
             "The raw series against its adjusted neighbours, without the seasonal cycle. The adjustment removes the"
-            " fitted steps, whose own annual cycle is averaged out here; an uncertain date rounds a step off."
-            " Months beyond the scale lie on its edge."
+            f" fitted steps, whose own annual cycle is averaged out here; an uncertain date rounds a step off. {beyond}"
         )
-        return Chart(title, caption, self.time_axis, axis, tuple(layers))
+        drawn = tuple(layer for layer in layers if layer.y is None or np.isfinite(layer.y).any())
+        return Chart(title, caption, self.time_axis, axis, drawn)
 
     def _fit(self) -> list[Layer]:
         """The steps that the adjustment removes, and their interval, within a year of any value."""
@@ -133,7 +140,7 @@ class _Record:
         x = months + _HALF_A_MONTH
         return [
             Layer("line", "fit", x, level, label="Fitted steps"),
-            Layer("band", "adjusted area", x, lower, upper, label="Their 90% interval"),
+            Layer("band", "adjusted area", x, lower, upper, label="90% interval of the steps"),
         ]
 
     def autocorrelation_chart(self) -> Chart:

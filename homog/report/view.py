@@ -12,6 +12,8 @@ import xarray as xr
 from homog.errors import HomogError, suggestion
 from homog.network import network_mean, station_trends
 from homog.network.daily import is_total
+from homog.network.geometry import great_circle_km, on_sphere
+from homog.network.trends import YEARS_IN_A_TREND
 from homog.schema import (
     KNOWN_VARIABLES,
     SERIES_SUFFIXES,
@@ -34,7 +36,6 @@ STATUS_WORDS = {
     Status.TOO_FEW_NEIGHBOURS: "Too few neighbours",
     Status.DUPLICATE: "Duplicate series",
 }
-LEAST_MONTHS_IN_A_YEAR = 9
 
 
 def years_of(time: np.ndarray | pd.Series) -> np.ndarray:
@@ -81,6 +82,22 @@ class View:
         self.ids, self.names = self.result["station_id"].values, self.result["station_name"].values
         self.months = years_of(self.result["time"].values)
         self.breaks = break_table(self.result, self.variable)
+        if not self._has_its_neighbours():
+            raise HomogError(
+                "Stations were taken out of this result or reordered, so their neighbours can no longer be found."
+                " Pass the whole result."
+            )
+
+    def _has_its_neighbours(self) -> bool:
+        """Neighbours are stored as positions. Those of a part of a result point at other stations, or at none."""
+        station, rank = np.nonzero(self["neighbour"] >= 0)
+        neighbour = self["neighbour"][station, rank]
+        if (neighbour >= len(self.ids)).any():
+            return False
+        points = on_sphere(self.result["lat"].values, self.result["lon"].values)
+        km = great_circle_km(np.linalg.norm(points[station] - points[neighbour], axis=1))
+        # Only most need agree: a station that is reprocessed may have been given a new position.
+        return bool((np.abs(km - self["neighbour_distance"][station, rank]) > 1).sum() <= 0.7 * km.size)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """The variable's own arrays, such as "raw" or "ar_phi"; "" is the homogenized series."""
@@ -116,8 +133,15 @@ class View:
 
     @cached_property
     def station_trends(self) -> list[np.ndarray]:
-        """Raw and adjusted."""
-        return [station_trends(values, self.by_ratio).values for values in self._raw_and_adjusted()]
+        """Raw and adjusted; NaN for a record so short beside the others that its trend would only mislead."""
+        long_enough = self.kept().sum(axis=1) >= 12 * self.years_for_a_trend
+        trends = (station_trends(values, self.by_ratio).values for values in self._raw_and_adjusted())
+        return [np.where(long_enough, trend, np.nan) for trend in trends]
+
+    @cached_property
+    def years_for_a_trend(self) -> int:
+        """Thirty, or half of the longest record where that is less."""
+        return int(np.clip(self.kept().sum(axis=1).max() // 24, YEARS_IN_A_TREND, 30))
 
     @cached_property
     def break_counts(self) -> np.ndarray:

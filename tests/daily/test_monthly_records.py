@@ -74,6 +74,7 @@ def accumulation(first, last, amount, flag=Flag.ACCUMULATED):
     [
         ([(4, np.nan, 0)], [np.nan, 29, 31]),
         (accumulation(4, 6, 10), [38, 29, 31]),
+        ([*accumulation(4, 6, 10), (5, 0, 0)], [38, 29, 31]),
         (accumulation(4, 6, 10, Flag.ACCUMULATED | Flag.FAILED_PROVIDER_CHECK), [np.nan, 29, 31]),
         (accumulation(4, 6, 10, 0), [np.nan, 29, 31]),
         (accumulation(29, 32, 10), [np.nan, np.nan, 31]),
@@ -82,7 +83,7 @@ def accumulation(first, last, amount, flag=Flag.ACCUMULATED):
         ([(slice(89, 91), np.nan, Flag.IN_ACCUMULATION)], [31, 29, np.nan]),
         ([(slice(None), np.nan, Flag.IN_ACCUMULATION)], [np.nan] * 3),
     ],
-    ids=["gap", "inside", "failed", "no total", "straddling", "dry", "from the 1st", "open", "all open"],
+    ids=["gap", "inside", "with a zero", "failed", "no total", "straddling", "dry", "from the 1st", "open", "all open"],
 )
 def test_a_total_needs_every_day_counting_accumulations(changes, totals):
     np.testing.assert_array_equal(months_of("prcp", changes)[0], totals)

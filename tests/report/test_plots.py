@@ -72,6 +72,12 @@ def test_wrong_names_get_the_right_ones(temperature, daily):
         plot_map(temperature, colour="change")
 
 
+@pytest.mark.parametrize("stations", [slice(10), np.roll(np.arange(40), 7)], ids=["a part", "reordered"])
+def test_stations_are_never_drawn_against_the_wrong_neighbours(temperature, stations):
+    with pytest.raises(HomogError, match="Pass the whole result"):
+        plot_station(temperature.isel(station=stations), "=1+1")
+
+
 def test_gaps_do_not_shrink_the_autocorrelation():
     from scipy.signal import lfilter
 
@@ -89,3 +95,15 @@ def test_a_network_across_the_date_line_stays_together_and_on_its_islands():
     on_land = [any(island.contains_point(place) for island in islands) for place in [(178, -17.8), (180.5, -18.5)]]
     assert on_land == [True, False]
     assert frame.west < frame.inside(lon)[2] < frame.east
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "on_land"),
+    [(49.3, 8.2, True), (39, -100, True), (-25, 133, True), (60, 100, True), (-80, 90, True), (0, -30, False)],
+)
+@pytest.mark.parametrize("reach", [0.5, 8])
+def test_a_place_far_from_any_shore_is_land_or_sea(lat, lon, on_land, reach):
+    frame = Frame.around(lat + np.array([-reach, reach]), lon + np.array([-reach, reach]))
+    polygons = [Path(corners) for land, corners in shorelines(frame) if land]
+    for place in lon + np.array([-0.4, 0.4]):
+        assert any(polygon.contains_point((place, lat)) for polygon in polygons) == on_land

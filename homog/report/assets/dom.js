@@ -80,11 +80,24 @@ function tile(label, value, detail) {
 }
 
 // Each column has a `title`, a `cell(row)` and perhaps a `class`.
-const tableRow = (columns, row) => html("tr", {}, columns.map((c) => html("td", { class: c.class }, c.cell(row))));
+const tableRow = (columns, row) =>
+  html(
+    "tr",
+    {},
+    columns.map((c) => html("td", { class: c.class }, c.cell(row))),
+  );
 
 function simpleTable(columns, rows) {
-  const head = html("tr", {}, columns.map((column) => html("th", { class: column.class, scope: "col" }, column.title)));
-  const body = html("tbody", {}, rows.map((row) => tableRow(columns, row)));
+  const head = html(
+    "tr",
+    {},
+    columns.map((column) => html("th", { class: column.class, scope: "col" }, column.title)),
+  );
+  const body = html(
+    "tbody",
+    {},
+    rows.map((row) => tableRow(columns, row)),
+  );
   return html("div", { class: "scroll" }, html("table", {}, html("thead", {}, head), body));
 }
 

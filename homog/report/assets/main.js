@@ -13,7 +13,11 @@ async function pageFor(variable, id) {
     if (station < 0) throw new Error(`This result has no station “${id}”.`);
     return stationPage(variable, station, await loadStation(variable, station));
   } catch (error) {
-    return card("This station cannot be shown", html("p", {}, error.message), html("a", { href: address(variable) }, "All stations"));
+    return card(
+      "This station cannot be shown",
+      html("p", {}, error.message),
+      html("a", { href: address(variable) }, "All stations"),
+    );
   }
 }
 
@@ -32,8 +36,11 @@ async function route() {
   scrollTo(0, id == null ? networkScroll : 0);
 
   const station = NETWORK.ids.includes(id) ? NETWORK.ids.indexOf(id) : null;
-  const tab = (other) => html("a", { href: address(other, station), "aria-current": other === variable && "page" }, other.name);
-  document.getElementById("variables").replaceChildren(...(NETWORK.variables.length > 1 ? NETWORK.variables.map(tab) : []));
+  const tab = (other) =>
+    html("a", { href: address(other, station), "aria-current": other === variable && "page" }, other.name);
+  document
+    .getElementById("variables")
+    .replaceChildren(...(NETWORK.variables.length > 1 ? NETWORK.variables.map(tab) : []));
   document.getElementById("home").href = address(variable);
   document.title = [id, variable.title, "Homogenization report"].filter(Boolean).join(" · ");
 }

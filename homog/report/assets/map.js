@@ -1,5 +1,7 @@
 // The map, on a canvas so that tens of thousands of stations stay quick.
 
+const MOST_DOTS_NAMED = 60;
+
 let shorePaths;
 
 function drawLand(context, toX, toY) {
@@ -28,9 +30,28 @@ function drawGraticule(context, toX, toY, seen, width, height) {
   for (const lat of roundTicks(Math.max(seen.south, -90), Math.min(seen.north, 90), height / 50)) {
     context.moveTo(0, toY(lat));
     context.lineTo(width, toY(lat));
-    if (toY(lat) < height - 16) context.fillText(latitude(lat), 4, toY(lat) - 3);
+    if (toY(lat) > 12 && toY(lat) < height - 16) context.fillText(latitude(lat), 4, toY(lat) - 3);
   }
   context.stroke();
+}
+
+// Each name goes right of its dot or else left of it, unless it would cover a dot or another name.
+function drawNames(context, dots, width) {
+  const taken = dots.map(({ x, y }) => ({ from: x - 6, to: x + 6, y }));
+  context.fillStyle = "#1d2733";
+  for (const { station, x, y } of [...dots].reverse()) {
+    const name = (NETWORK.names[station] || NETWORK.ids[station]).replace(/^(.{23}).{2,}/su, "$1…");
+    const length = context.measureText(name).width;
+    const place = [x + 11, x - 11 - length]
+      .map((from) => ({ from, to: from + length, y }))
+      .find(
+        ({ from, to }) =>
+          from > 40 && to < width && taken.every((t) => to < t.from || from > t.to || Math.abs(y - t.y) > 11),
+      );
+    if (!place) continue;
+    taken.push(place);
+    context.fillText(name, place.from, y + 4);
+  }
 }
 
 const isPlaced = (station) => Number.isFinite(NETWORK.lat[station] + NETWORK.lon[station]);
@@ -43,7 +64,7 @@ function boxAround(stations) {
 }
 
 // `look(station)` gives a dot's colour (none for a grey speck) and perhaps its size; `describe` a line for the tooltip.
-function stationMap({ variable, stations, box, look, describe }) {
+function stationMap({ variable, stations, box, look, describe, tallest = 560 }) {
   const squeeze = Math.max(Math.cos((((box.south + box.north) / 2) * Math.PI) / 180), 0.2);
   const middle = { lon: (box.west + box.east) / 2, lat: (box.south + box.north) / 2 };
   const view = { ...middle, zoom: 1 };
@@ -66,11 +87,12 @@ function stationMap({ variable, stations, box, look, describe }) {
     const seen = { west: view.lon - across, east: view.lon + across, south: view.lat - down, north: view.lat + down };
     drawLand(context, toX, toY);
     drawGraticule(context, toX, toY, seen, width, height);
-    const radius = clamp(0.2 * view.zoom * Math.sqrt((width * height) / stations.length), 1.4, 6);
+    const radius = clamp(0.23 * view.zoom * Math.sqrt((width * height) / stations.length), 1.4, 6);
     Object.assign(context, { strokeStyle: "#1d273399", lineWidth: Math.min(radius / 6, 0.8) });
-    for (const station of stations) {
-      const [x, y] = [toX(NETWORK.lon[station]), toY(NETWORK.lat[station])];
-      if (x < -9 || y < -9 || x > width + 9 || y > height + 9) continue;
+    const dots = stations
+      .map((station) => ({ station, x: toX(NETWORK.lon[station]), y: toY(NETWORK.lat[station]) }))
+      .filter(({ x, y }) => x > -9 && y > -9 && x < width + 9 && y < height + 9);
+    for (const { station, x, y } of dots) {
       const { colour, size = colour ? 1 : 0.4 } = look(station);
       context.beginPath();
       context.arc(x, y, radius * size, 0, 2 * Math.PI);
@@ -78,6 +100,7 @@ function stationMap({ variable, stations, box, look, describe }) {
       context.fill();
       context.stroke();
     }
+    if (dots.length <= MOST_DOTS_NAMED) drawNames(context, dots, width);
   }
 
   function nearest({ offsetX, offsetY }) {
@@ -91,32 +114,39 @@ function stationMap({ variable, stations, box, look, describe }) {
 
   function move(lon, lat, zoom) {
     view.zoom = clamp(zoom, 1, 256);
-    Object.assign(view, view.zoom > 1 ? { lon: clamp(lon, box.west, box.east), lat: clamp(lat, box.south, box.north) } : middle);
+    Object.assign(
+      view,
+      view.zoom > 1 ? { lon: clamp(lon, box.west, box.east), lat: clamp(lat, box.south, box.north) } : middle,
+    );
     tip.hide();
     draw();
   }
 
-  fill(canvas, {
-    onpointerdown: (event) => ([grabbed, dragged] = [{ x: event.offsetX, y: event.offsetY, ...view }, false]),
-    onpointerleave: tip.hide,
-    onpointermove(event) {
-      if (event.buttons && grabbed && view.zoom > 1) {
-        const [right, down] = [event.offsetX - grabbed.x, event.offsetY - grabbed.y];
-        dragged ||= Math.hypot(right, down) > 5;
-        if (dragged) return move(grabbed.lon - right / scale / squeeze, grabbed.lat + down / scale, view.zoom);
-      }
-      const station = nearest(event);
-      canvas.style.cursor = station != null ? "pointer" : view.zoom > 1 ? "grab" : "";
-      if (station == null) return tip.hide();
-      const title = html("b", {}, `${NETWORK.ids[station]} ${NETWORK.names[station]}`);
-      tip.show(event.offsetX, event.offsetY, title, html("div", {}, describe(station)));
+  fill(
+    canvas,
+    {
+      onpointerdown: (event) => ([grabbed, dragged] = [{ x: event.offsetX, y: event.offsetY, ...view }, false]),
+      onpointerleave: tip.hide,
+      onpointermove(event) {
+        if (event.buttons && grabbed && view.zoom > 1) {
+          const [right, down] = [event.offsetX - grabbed.x, event.offsetY - grabbed.y];
+          dragged ||= Math.hypot(right, down) > 5;
+          if (dragged) return move(grabbed.lon - right / scale / squeeze, grabbed.lat + down / scale, view.zoom);
+        }
+        const station = nearest(event);
+        canvas.style.cursor = station != null ? "pointer" : view.zoom > 1 ? "grab" : "";
+        if (station == null) return tip.hide();
+        const title = html("b", {}, `${NETWORK.ids[station]} ${NETWORK.names[station]}`);
+        tip.show(event.offsetX, event.offsetY, title, html("div", {}, describe(station)));
+      },
+      onclick(event) {
+        const station = nearest(event);
+        tip.hide();
+        if (station != null && !dragged) location.hash = address(variable, station);
+      },
     },
-    onclick(event) {
-      const station = nearest(event);
-      tip.hide();
-      if (station != null && !dragged) location.hash = address(variable, station);
-    },
-  }, []);
+    [],
+  );
 
   const zoomButton = (sign, label, factor) =>
     html("button", { "aria-label": label, onclick: () => move(view.lon, view.lat, view.zoom * factor) }, sign);
@@ -124,7 +154,7 @@ function stationMap({ variable, stations, box, look, describe }) {
   const node = whenSized(html("div", { class: "map" }, canvas, buttons, tip.node), (available) => {
     width = available;
     const fitting = (width * (box.north - box.south)) / ((box.east - box.west) * squeeze);
-    height = Math.round(clamp(fitting, Math.max(240, width * 0.4), Math.min(560, width * 1.3)));
+    height = Math.round(clamp(fitting, Math.max(240, width * 0.4), Math.min(tallest, width * 1.3)));
     draw();
   });
   return { node, draw };

@@ -6,7 +6,7 @@ const withUnits = (text, units) => [text, html("small", {}, ` ${units}`)];
 const trendText = (variable, value) => fixed(value, variable.trend_decimals, true);
 
 function trendTile(variable, label, value, detail) {
-  if (!Number.isFinite(value)) return tile(label, "–", "too little data");
+  if (!Number.isFinite(value)) return tile(label, "–", "record too short");
   return tile(label, withUnits(trendText(variable, value), variable.trend_units), detail);
 }
 
@@ -14,17 +14,41 @@ function networkTiles(variable) {
   const { breaks, trend, table } = variable;
   const [adjusted, clean] = [0, 1].map((wanted) => table.status.filter((status) => status === wanted).length);
   const untested = NETWORK.ids.length - adjusted - clean;
-  const outcomes = [[adjusted, "adjusted"], [clean, "with no break found"], [untested, "not tested"]];
-  const size = variable.by_ratio ? `${fixed(breaks.median_size, 0)}%` : `${fixed(breaks.median_size, variable.size_decimals)} ${variable.units}`;
+  const outcomes = [
+    [adjusted, "adjusted"],
+    [clean, "with no break found"],
+    [untested, "not tested"],
+  ];
+  const size = variable.by_ratio
+    ? `${fixed(breaks.median_size, 0)}%`
+    : `${fixed(breaks.median_size, variable.size_decimals)} ${variable.units}`;
   const documented = breaks.documented ? `, ${count(breaks.documented)} documented` : "";
   const interval = `${trendText(variable, trend.lower)} to ${trendText(variable, trend.upper)}`;
   return html(
     "dl",
     { class: "tiles" },
-    tile("Stations", count(NETWORK.ids.length), outcomes.filter(([n]) => n).map(([n, words]) => `${count(n)} ${words}`).join(", ")),
-    tile("Breaks", count(breaks.count), breaks.count ? `${fixed(breaks.a_century, 1)} in a century of record, median size ${size}${documented}` : "none found"),
+    tile(
+      "Stations",
+      count(NETWORK.ids.length),
+      outcomes
+        .filter(([n]) => n)
+        .map(([n, words]) => `${count(n)} ${words}`)
+        .join(", "),
+    ),
+    tile(
+      "Breaks",
+      count(breaks.count),
+      breaks.count
+        ? `${fixed(breaks.a_century, 1)} in a century of record, median size ${size}${documented}`
+        : "none found",
+    ),
     trendTile(variable, "Raw trend", trend.raw, `of the network's mean, ${variable.trend_period}`),
-    trendTile(variable, "Adjusted trend", trend[""], Number.isFinite(trend.lower) ? `${interval} (90%, from the adjustments alone)` : ""),
+    trendTile(
+      variable,
+      "Adjusted trend",
+      trend[""],
+      Number.isFinite(trend.lower) ? `${interval} (90%, from the adjustments alone)` : "",
+    ),
   );
 }
 
@@ -33,7 +57,10 @@ function colourScale({ bounds, colours, units, title, classes }) {
     html("span", { style: { background: colour } }, index > 0 && html("i", {}, plain(bounds[index - 1]))),
   );
   const hollow = classes.includes(-1) ? "; a grey speck has no value" : "";
-  return [html("div", { class: "scale" }, swatches), note(`${title}${units && ` (${units})`}${hollow}. Choose a station to open it.`)];
+  return [
+    html("div", { class: "scale" }, swatches),
+    note(`${title}${units && ` (${units})`}${hollow}. Choose a station to open it.`),
+  ];
 }
 
 function mapCard(variable) {
@@ -42,7 +69,9 @@ function mapCard(variable) {
   const map = stationMap({
     variable,
     // Stations that have a trend are drawn last, on top.
-    stations: NETWORK.ids.map((_, station) => station).filter(isPlaced)
+    stations: NETWORK.ids
+      .map((_, station) => station)
+      .filter(isPlaced)
       .sort((a, b) => Number.isFinite(variable.table.trend[a]) - Number.isFinite(variable.table.trend[b])),
     box: NETWORK.map.box,
     look: (station) => ({ colour: shown.colours[shown.classes[station]] }),
@@ -53,7 +82,9 @@ function mapCard(variable) {
     },
   });
   const scale = html("div", { class: "key" });
-  const buttons = variable.colourings.map((colouring, index) => html("button", { onclick: () => choose(index) }, colouring.title));
+  const buttons = variable.colourings.map((colouring, index) =>
+    html("button", { onclick: () => choose(index) }, colouring.title),
+  );
   function choose(chosen) {
     shown = variable.colourings[chosen];
     buttons.forEach((button, index) => button.setAttribute("aria-pressed", index === chosen));
@@ -82,7 +113,8 @@ function networkPage(variable) {
   };
   const warnings = `${variable.notices.length} warning${variable.notices.length === 1 ? "" : "s"}`;
   const shortcuts = [
-    variable.notices.length > 0 && html("button", { class: "warning", onclick: () => notices.scrollIntoView() }, warnings),
+    variable.notices.length > 0 &&
+      html("button", { class: "warning", onclick: () => notices.scrollIntoView() }, warnings),
     html("button", { onclick: find }, "Find a station"),
   ];
   const title = html("div", {}, html("h1", {}, variable.title), html("p", { class: "lead" }, variable.period));
@@ -92,7 +124,11 @@ function networkPage(variable) {
     html("div", { class: "title" }, title, html("div", { class: "controls" }, shortcuts)),
     networkTiles(variable),
     mapCard(variable),
-    html("div", { class: "pair" }, variable.charts.map((chart) => chartCard(chart, 0.56))),
+    html(
+      "div",
+      { class: "pair" },
+      variable.charts.map((chart) => chartCard(chart, 0.56)),
+    ),
     notices,
     table,
   );

@@ -23,14 +23,26 @@ function breaksCard(variable, breaks, tested) {
   const basis = (row) => [row.documented && "documented", row.forced && "set by an analyst"].filter(Boolean).join(", ");
   const columns = [
     { title: "Date", class: "id", cell: (row) => row.time },
-    { title: variable.by_ratio ? "Ratio" : `Size${variable.units && ` (${variable.units})`}`, class: "number", cell: (row) => html("b", {}, size(row.size)) },
+    {
+      title: variable.by_ratio ? "Ratio" : `Size${variable.units && ` (${variable.units})`}`,
+      class: "number",
+      cell: (row) => html("b", {}, size(row.size)),
+    },
     { title: "Its interval", class: "number", cell: (row) => range(size(row.size_lower), size(row.size_upper)) },
     { title: "Date's interval", class: "number", cell: (row) => range(row.time_lower, row.time_upper) },
-    { title: "Probability", class: "number", cell: (row) => (row.probability > 0.99 ? "> 0.99" : fixed(row.probability, 2)) },
+    {
+      title: "Probability",
+      class: "number",
+      cell: (row) => (row.probability > 0.99 ? "> 0.99" : fixed(row.probability, 2)),
+    },
     ...(breaks.some(basis) ? [{ title: "Note", class: "id", cell: basis }] : []),
   ];
   const meaning = variable.by_ratio ? "A ratio is after over before" : "A size is after minus before";
-  return card("Breaks", simpleTable(columns, breaks), note(`${meaning}; a date is the first month at the new level. Intervals are 90%.`));
+  return card(
+    "Breaks",
+    simpleTable(columns, breaks),
+    note(`${meaning}; a date is the first month at the new level. Intervals are 90%.`),
+  );
 }
 
 function changesCard(changes) {
@@ -38,7 +50,10 @@ function changesCard(changes) {
     { title: "Date", class: "id", cell: (row) => row.time },
     { title: "Change", cell: (row) => row.note },
   ];
-  return card("Documented changes", changes.length ? simpleTable(columns, changes) : note("None were given for this station."));
+  return card(
+    "Documented changes",
+    changes.length ? simpleTable(columns, changes) : note("None were given for this station."),
+  );
 }
 
 function neighboursCard(variable, station, neighbours) {
@@ -52,23 +67,31 @@ function neighboursCard(variable, station, neighbours) {
     number("Correlation", neighbours.correlation, 2),
     number("Weight", neighbours.weight, 3),
   ];
-  const placed = [...neighbours.station, station].filter(isPlaced);
+  const placed = [...rows.map((row) => neighbours.station[row]).reverse(), station].filter(isPlaced);
   const weightOf = (other) => neighbours.weight[neighbours.station.indexOf(other)];
   const heaviest = neighbours.weight[rows[0]] || 1;
-  const map = placed.length > 0 && stationMap({
-    variable,
-    stations: placed,
-    box: boxAround(placed),
-    look: (other) =>
-      other === station
-        ? { colour: NETWORK.styles.raw.colour, size: 1.4 }
-        : { colour: NETWORK.styles.adjusted.colour, size: 0.4 + 0.8 * Math.sqrt(Math.max(weightOf(other) / heaviest || 0, 0)) },
-    describe: (other) => (other === station ? "This station" : `Weight ${fixed(weightOf(other), 3)}`),
-  }).node;
+  const map =
+    placed.length > 0 &&
+    stationMap({
+      variable,
+      stations: placed,
+      box: boxAround(placed),
+      tallest: 380,
+      look: (other) =>
+        other === station
+          ? { colour: NETWORK.styles.raw.colour, size: 1.4 }
+          : {
+              colour: NETWORK.styles.adjusted.colour,
+              size: 0.4 + 0.8 * Math.sqrt(Math.max(weightOf(other) / heaviest || 0, 0)),
+            },
+      describe: (other) => (other === station ? "This station" : `Weight ${fixed(weightOf(other), 3)}`),
+    }).node;
   return card(
     "Neighbours",
     html("div", { class: "pair neighbours" }, map, simpleTable(columns, rows)),
-    note("The station is orange; a larger blue dot has more weight in its reference. Correlations are of month-to-month changes."),
+    note(
+      "The station is orange; a larger blue dot has more weight in its reference. Correlations are of month-to-month changes.",
+    ),
   );
 }
 
@@ -78,7 +101,9 @@ function stationPage(variable, station, data) {
   const facts = [
     variable.title,
     NETWORK.names[station] && NETWORK.ids[station],
-    isPlaced(station) ? `${latitude(NETWORK.lat[station], 2)} ${longitude(NETWORK.lon[station], 2)}` : "position unknown",
+    isPlaced(station)
+      ? `${latitude(NETWORK.lat[station], 2)} ${longitude(NETWORK.lon[station], 2)}`
+      : "position unknown",
     Number.isFinite(NETWORK.elevation[station]) && `${fixed(NETWORK.elevation[station], 0)} m`,
   ];
   const period = Number.isFinite(table.first[station]) ? `${table.first[station]}–${table.last[station]}` : "–";
@@ -88,16 +113,31 @@ function stationPage(variable, station, data) {
   return html(
     "div",
     {},
-    html("nav", { class: "steps" }, html("a", { href: address(variable) }, "← All stations"), step("Previous", station - 1), step("Next", station + 1)),
+    html(
+      "nav",
+      { class: "steps" },
+      html("a", { href: address(variable) }, "← All stations"),
+      step("Previous", station - 1),
+      step("Next", station + 1),
+    ),
     html("h1", {}, NETWORK.names[station] || NETWORK.ids[station]),
     html("p", { class: "lead" }, facts.filter(Boolean).join(" · ")),
     html(
       "dl",
       { class: "tiles" },
       tile("Outcome", NETWORK.statuses[table.status[station]], tested ? found : "left unchanged"),
-      tile("Record", period, `${count(data.months)} usable months, ${count(table.outliers[station])} set aside as outliers`),
+      tile(
+        "Record",
+        period,
+        `${count(data.months)} usable months, ${count(table.outliers[station])} set aside as outliers`,
+      ),
       trendTile(variable, "Raw trend", table.raw_trend[station], "over its own record"),
-      trendTile(variable, "Adjusted trend", table.trend[station], `changed by ${trendText(variable, table.trend_change[station])}`),
+      trendTile(
+        variable,
+        "Adjusted trend",
+        table.trend[station],
+        `changed by ${trendText(variable, table.trend_change[station])}`,
+      ),
     ),
     chartCard(series, 0.24),
     chartCard(departure, 0.7),

@@ -5,7 +5,12 @@ const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCas
 
 function stationColumns(variable) {
   const { table } = variable;
-  const text = (title, values, cell = (station) => values[station], name = "") => ({ title, values, cell, class: name });
+  const text = (title, values, cell = (station) => values[station], name = "") => ({
+    title,
+    values,
+    cell,
+    class: name,
+  });
   const number = (title, values, decimals, signed, name = "") =>
     text(title, values, (station) => fixed(values[station], decimals, signed), `number ${name}`);
   return [
@@ -31,22 +36,40 @@ function stationTable(variable) {
   const onkeydown = (event) => {
     if (event.key === "Enter" && matching.length) location.hash = address(variable, matching[0]);
   };
-  const search = html("input", { type: "search", placeholder: "Search by id or name", "aria-label": "Search stations", oninput: filter, onkeydown });
-  const outcomes = [...new Set(variable.table.status)].sort().map((status) => html("option", { value: status }, NETWORK.statuses[status]));
-  const outcome = html("select", { "aria-label": "Outcome", onchange: filter }, html("option", { value: "" }, "Every outcome"), outcomes);
+  const search = html("input", {
+    type: "search",
+    placeholder: "Search by id or name",
+    "aria-label": "Search stations",
+    oninput: filter,
+    onkeydown,
+  });
+  const outcomes = [...new Set(variable.table.status)]
+    .sort()
+    .map((status) => html("option", { value: status }, NETWORK.statuses[status]));
+  const outcome = html(
+    "select",
+    { "aria-label": "Outcome", onchange: filter },
+    html("option", { value: "" }, "Every outcome"),
+    outcomes,
+  );
   const heads = columns.map((column) =>
     html("th", { class: column.class, scope: "col" }, html("button", { onclick: () => sort(column) }, column.title)),
   );
   const body = html("tbody");
   const position = html("span", { class: "note", role: "status" });
-  const [back, on] = [["Previous", -1], ["Next", 1]].map(([label, step]) => html("button", { onclick: () => show(page + step) }, label));
+  const [back, on] = [
+    ["Previous", -1],
+    ["Next", 1],
+  ].map(([label, step]) => html("button", { onclick: () => show(page + step) }, label));
 
   function show(wanted) {
     page = wanted;
     const shown = matching.slice(page * PAGE, (page + 1) * PAGE);
     body.replaceChildren(...shown.map((station) => tableRow(columns, station)));
     const last = page * PAGE + shown.length;
-    position.textContent = last ? `${count(page * PAGE + 1)}–${count(last)} of ${count(matching.length)}` : "No station matches";
+    position.textContent = last
+      ? `${count(page * PAGE + 1)}–${count(last)} of ${count(matching.length)}`
+      : "No station matches";
     [back.disabled, on.disabled] = [page === 0, last === matching.length];
   }
 
@@ -81,7 +104,11 @@ function stationTable(variable) {
   return card(
     "Stations",
     html("div", { class: "controls" }, search, outcome),
-    html("div", { class: "scroll" }, html("table", { class: "stations" }, html("thead", {}, html("tr", {}, heads)), body)),
+    html(
+      "div",
+      { class: "scroll" },
+      html("table", { class: "stations" }, html("thead", {}, html("tr", {}, heads)), body),
+    ),
     html("div", { class: "controls pager" }, position, back, on),
     note(`Trends are in ${variable.trend_units}, each over the station's own record. A column's title sorts by it.`),
   );
