@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import tempfile
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import xarray as xr
 
-from homog.archive.difference import compare
 from homog.archive.provenance import installed_versions
 from homog.archive.release import contents, metadata
 from homog.archive.release.bag import fingerprint, payload_path, seal
+from homog.archive.release.changes import write_changes
 from homog.archive.release.record import Record
 from homog.archive.release.reproduced import agreement
 from homog.archive.release.target import Target
@@ -21,7 +20,7 @@ from homog.archive.result import open_result, write_result
 from homog.archive.workspace import Run, Workspace
 from homog.archive.workspace_inputs import read_inputs
 from homog.config import Job, parse_config
-from homog.errors import HomogError, HomogWarning
+from homog.errors import HomogError
 
 __all__ = ["Published", "publish", "reproduce"]
 
@@ -113,23 +112,12 @@ def _assemble(record: Record, run: Run, workspace: Workspace, target: Target, ba
         contents.copy_inputs(record, workspace, data)
         contents.write_tables(result, data)
         progress("Comparing with the last release", 0.4)
-        contents.write_documents(record, result, _changes(record, result, workspace, target), data)
+        with workspace.draft() as scratch:
+            write_changes(record, result, target, scratch, data)
+        contents.write_documents(record, result, data)
         progress("Writing the report", 0.5)
         write_report(result, data / "report")
     seal(bag, metadata.bag_info(record))
-
-
-def _changes(record: Record, result: xr.Dataset, workspace: Workspace, target: Target) -> str:
-    """The last release is read from the target, since another workspace may have made it."""
-    if not record.previous:
-        return f"{record.label} is the first release.\n"
-    with workspace.draft() as folder:
-        if not target.fetch(record.previous, f"data/{target.record(record.previous).result}", folder / "last.nc"):
-            message = f"The NetCDF file of {record.previous} is missing or damaged, so the changes since are not known."
-            warnings.warn(message, HomogWarning, stacklevel=1)
-            return f"{message}\n"
-        with open_result(folder / "last.nc", lazy=True) as last:
-            return f"Changes from {record.previous} to {record.label}\n\n{compare(last, result).text()}\n"
 
 
 def _other_versions(record: Record) -> str:

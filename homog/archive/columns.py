@@ -25,9 +25,11 @@ def text_column(texts: Iterable[str]) -> np.ndarray:
 def number_column(values: np.ndarray, missing: str = "", decimals: int | None = None) -> np.ndarray:
     """Each value with the fewest digits that read back as the same float32, or rounded to at most `decimals`."""
     values = np.asarray(values, np.float32).ravel()
+    if decimals is not None:
+        values = values.astype(np.float64).round(decimals).astype(np.float32)
     ordinary = np.abs(values) < 1e6
     size = np.where(ordinary, np.abs(values), np.float32(0))
-    scaled, places, exact = _shortest(size, _MOST_DECIMALS if decimals is None else min(decimals, _MOST_DECIMALS))
+    scaled, places, exact = _shortest(size)
     whole, fraction = np.divmod(scaled, _POWERS[places])
     most = int(places.max(initial=0))
     before = _digits(whole, len(str(whole.max(initial=0))))
@@ -35,11 +37,11 @@ def number_column(values: np.ndarray, missing: str = "", decimals: int | None = 
         before[whole < 10 ** (before.shape[1] - 1 - position), position] = PAD
     after = _digits(fraction * _POWERS[most - places], most)
     after |= np.where(np.arange(most) >= np.arange(most + 1)[:, None], PAD, 0).astype(np.uint8).take(places, axis=0)
-    sign, point = _character("-", (values < 0) & (scaled > 0)), _character(".", places > 0)
+    sign, point = _character("-", values < 0), _character(".", places > 0)
 
     absent = np.isnan(values)
-    rare = np.flatnonzero(~absent & ~(ordinary & (exact | (decimals is not None))))
-    spelled = text_column([missing, *(np.format_float_positional(v, decimals, trim="-") for v in values[rare])])
+    rare = np.flatnonzero(~absent & ~(ordinary & exact))
+    spelled = text_column([missing, *(np.format_float_positional(v, trim="-") for v in values[rare])])
     room = max(0, spelled.shape[1] - 2 - before.shape[1] - most)
     column = np.hstack([sign, before, point, after, np.full((len(values), room), PAD, np.uint8)])
     column[absent] = column[rare] = PAD
@@ -56,13 +58,13 @@ def joined(*columns: np.ndarray | str) -> bytes:
     return table.tobytes().translate(None, bytes([PAD]))
 
 
-def _shortest(size: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _shortest(size: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each value as an integer and a number of decimal places, and whether that gives the same float32."""
     wide = size.astype(np.float64)
     places, exact = np.zeros(size.shape, np.intp), np.zeros(size.shape, bool)
-    for tried in range(most + 1):
+    for tried in range(_MOST_DECIMALS + 1):
         exact |= (np.rint(wide * _POWERS[tried]) / _POWERS[tried]).astype(np.float32) == size
-        if tried == most or exact.all():
+        if tried == _MOST_DECIMALS or exact.all():
             break
         places += ~exact
     return np.rint(wide * _POWERS[places]).astype(np.int64), places, exact

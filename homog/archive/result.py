@@ -11,6 +11,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from homog._version import __version__
 from homog.archive.attributes import Attributes, global_attributes, variable_attributes
@@ -73,19 +75,16 @@ def open_result(path: str | Path, *, lazy: bool = False) -> xr.Dataset:
     path = Path(path)
     if not path.is_file():
         raise HomogError(f"{path}: {'this is a folder, not a result file' if path.is_dir() else 'no such file'}.")
-    try:
+    with _explaining_damage(path):
         stored = xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False)
         try:
             _check_version(stored.attrs, path)
-            result = _decoded(stored)
+            result = _decoded(stored, path)
             if not lazy:
                 result.load()
         except BaseException:
             stored.close()
             raise
-    except (OSError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise HomogError(f"{path}: cannot be read: it is damaged or is not a NetCDF file ({cause}).") from error
     if lazy:
         result.set_close(stored.close)
     else:
@@ -156,7 +155,7 @@ def _encoded(values: np.ndarray) -> np.ndarray:
     return values.astype(object) if values.dtype.kind in "UT" else values
 
 
-def _decoded(stored: xr.Dataset) -> xr.Dataset:
+def _decoded(stored: xr.Dataset, path: Path) -> xr.Dataset:
     variables = {}
     for name, variable in stored.drop_dims("bounds").variables.items():
         attrs = {key: v for key, v in variable.attrs.items() if key not in ("_FillValue", "coordinates", "bounds")}
@@ -170,7 +169,9 @@ def _decoded(stored: xr.Dataset) -> xr.Dataset:
             variable = xr.Variable(variable.dims, variable.values.astype(object))
         elif attrs.pop("dtype", None) == "bool":
             variable = variable.astype(bool)
-        elif not _is_series(variable):
+        elif _is_series(variable):
+            variable = xr.Variable(variable.dims, indexing.LazilyIndexedArray(_OnDisk(variable, path)))
+        else:
             variable = variable.compute()
         variable.attrs, variable.encoding = attrs, {}
         variables[name] = variable
@@ -178,6 +179,18 @@ def _decoded(stored: xr.Dataset) -> xr.Dataset:
     attrs = {own.get(key, key): value for key, value in stored.attrs.items()}
     coordinates = attrs.pop("coordinates").split()
     return xr.Dataset(variables, attrs=attrs).set_coords(coordinates)
+
+
+class _OnDisk(BackendArray):
+    """A series that names its file if it proves damaged, however late it is read."""
+
+    def __init__(self, variable: xr.Variable, path: Path) -> None:
+        self.variable, self.path, self.shape, self.dtype = variable, path, variable.shape, variable.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        with _explaining_damage(self.path):
+            support = indexing.IndexingSupport.OUTER
+            return indexing.explicit_indexing_adapter(key, self.shape, support, lambda part: self.variable[part].values)
 
 
 def _check_version(attrs: Mapping[Any, Any], path: Path) -> None:
@@ -200,3 +213,14 @@ def _explaining_failure(path: Path) -> Iterator[None]:
         full = shutil.disk_usage(path.parent).free < 2**20
         cause = "No space left on device" if full else f"{error}; the disk may be full, or a quota reached"
         raise OSError(cause) from error
+
+
+@contextmanager
+def _explaining_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise HomogError(f"{path}: cannot be read: {error.strerror}.") from error
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise HomogError(f"{path}: cannot be read: it is damaged or is not a NetCDF file ({cause}).") from error

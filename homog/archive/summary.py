@@ -73,7 +73,7 @@ def _trend(result: xr.Dataset, variable: str) -> str:
     if np.isnan(trend):
         return "not known: too little data"
     units = "%" if is_multiplicative(result, variable) else _units(result, variable)
-    interval = "" if np.isnan(lower) else f" (90% interval of the adjustment: {lower:+.2f} to {upper:+.2f})"
+    interval = "" if np.isnan(lower) else f" (90% interval {lower:+.2f} to {upper:+.2f})"
     return f"{trend:+.2f}{units} a century{interval}; raw {raw:+.2f}"
 
 

@@ -1,9 +1,36 @@
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 
+from homog import to_frame
+from homog.archive.workspace import Workspace
+from homog.cli.main import cli
+from homog.config import load_job
+from homog.releases import publish
 from homog.schema import GRID, Flag, make_records
+from homog.service import reprocess_stations, run_network
+from homog.simulate import Scenario, simulate_network
+
+CONFIG = """
+workspace = "workspace"
+[source]
+provider = "files"
+paths = ["records/values.csv"]
+stations = "records/stations.csv"
+variables = ["tavg"]
+[publication]
+title = "Eight simulated stations"
+creators = ["A weather service", {name = "Doe, J.", kind = "person", affiliation = "A university"}]
+publisher = "A data centre"
+licence = "CC0-1.0"
+doi = "10.5072/example"
+"""
 
 
 def _series(ids, time, variable, random, **options):
@@ -77,3 +104,69 @@ def _make_result(variables=("tmax",), ids=("A1", "B2", "C3"), years=3, breaks=2,
 def make_result():
     """A result of the schema's form with made-up numbers, so that the files are tested apart from the method."""
     return _make_result
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run a command in this process; its HomogError comes through."""
+    return lambda *arguments: CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+
+
+@dataclass
+class Site:
+    """A data centre with its own files, a config and a workspace."""
+
+    folder: Path
+    station = "SIM00000002"
+
+    def __post_init__(self):
+        self.config, self.decisions = self.folder / "net.toml", self.folder / "net.decisions.toml"
+        self.values, self.stations = self.folder / "records/values.csv", self.folder / "records/stations.csv"
+        self.releases = self.folder / "releases"
+
+    @property
+    def job(self):
+        return load_job(self.config)
+
+    @property
+    def workspace(self):
+        return Workspace(self.folder / "workspace")
+
+    def run(self):
+        return run_network(self.job, force=True).run
+
+    def publish(self, to=None):
+        return publish(self.job, to or self.releases)
+
+    def decide(self, date, reason="A new screen"):
+        ruling = f'station = "{self.station}"\naction = "force"\ndate = "{date}"\nreason = "{reason}"'
+        self.decisions.write_text(f"[[decision]]\n{ruling}\n")
+
+    def revise_and_reprocess(self):
+        """The provider overwrites its file, and an analyst rules on the station."""
+        values = pd.read_csv(self.values)
+        values.loc[(values["station"] == self.station) & (values["year"] >= 2015), "value"] += 1.5
+        values.round(2).to_csv(self.values, index=False)
+        self.decide("2015-01")
+        return reprocess_stations(self.job, [self.station]).run
+
+
+@pytest.fixture(scope="session")
+def first_run(tmp_path_factory):
+    site = Site(tmp_path_factory.mktemp("site"))
+    records = simulate_network(Scenario(stations=8, years=25, short_records=0, breaks_per_century=6), seed=1).records
+    site.values.parent.mkdir()
+    values = to_frame(records).drop(columns="tavg_flag").rename(columns={"tavg": "value"})
+    values.to_csv(site.values, index=False, float_format="%.2f")
+    places = {name: records[name].values for name in ("lat", "lon", "elevation")}
+    pd.DataFrame({"station": records["station_id"].values, **places}).round(3).to_csv(site.stations, index=False)
+    site.config.write_text(CONFIG)
+    site.run()
+    return site
+
+
+@pytest.fixture
+def site(first_run, tmp_path, monkeypatch):
+    """A site with one good run. The check of CF conformity, which takes seconds, has tests of its own."""
+    monkeypatch.setattr("homog.archive.release.contents.cf_findings", lambda path: [])
+    return Site(shutil.copytree(first_run.folder, tmp_path / "site"))

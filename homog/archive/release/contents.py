@@ -40,8 +40,10 @@ tables/
     new segment; its size is after minus before, or after over before for precipitation.
 {ghcnm}report/index.html
     The network and each station in plots, for a web browser.
-CHANGES.txt, CITATION.txt, LICENSE.txt
-    What changed since the last release, how to cite this one, and its terms.
+CHANGES.txt, changes.json
+    What changed since the last release: in short, and with every station and break.
+CITATION.txt, LICENSE.txt
+    How to cite this release, and its terms.
 inputs/, config.json, decisions.json, release.json
     The files that were read, the settings, the analysts' decisions, and each run that led here.
 prov.json, datacite.json
@@ -113,7 +115,7 @@ def copy_inputs(record: Record, workspace: Workspace, data: Path) -> None:
         shutil.copyfile(workspace.input_path(sha256), data / name)
 
 
-def write_documents(record: Record, result: xr.Dataset, changes: str, data: Path) -> None:
+def write_documents(record: Record, result: xr.Dataset, data: Path) -> None:
     last = record.runs[-1]
     readme = _README.format(
         title=record.publication.title,
@@ -126,7 +128,6 @@ def write_documents(record: Record, result: xr.Dataset, changes: str, data: Path
     )
     documents: dict[str, Any] = {
         "README.txt": readme,
-        "CHANGES.txt": changes,
         "CITATION.txt": metadata.citation_file(record),
         "LICENSE.txt": metadata.licence_file(record),
         "config.json": last.config,
@@ -145,7 +146,11 @@ def _step(run: Run) -> Step:
         versions = provenance_of(result)["versions"]
     fields = run.model_dump(mode="json")
     decisions = map_text(fields["decisions"], without_credentials)
-    public = {"config": public_config(run.config), "inputs": public_inputs(run.inputs), "decisions": decisions}
+    public = {
+        "config": public_config(run.config),
+        "inputs": public_inputs(run.inputs, run.config["source"]),
+        "decisions": decisions,
+    }
     return Step.model_validate(fields | public | {"versions": versions})
 
 

@@ -76,7 +76,8 @@ def datacite(record: Record, attrs: Mapping[str, Any]) -> dict[str, Any]:
     about = record.publication
     identifiers = {"DOI": about.doi and f"https://doi.org/{about.doi}", "Local": record.label}
     descriptions = {"Abstract": attrs["summary"], "Methods": attrs["history"], "Other": about.source_credit}
-    period = f"{attrs['time_coverage_start'][:10]}/{attrs['time_coverage_end'][:10]}"
+    digits = len("1961-01-31" if attrs["frequency"] == "daily" else "1961-01")
+    period = f"{attrs['time_coverage_start'][:digits]}/{attrs['time_coverage_end'][:digits]}"
     sides = {"southBoundLatitude": "lat_min", "northBoundLatitude": "lat_max"}
     sides |= {"westBoundLongitude": "lon_min", "eastBoundLongitude": "lon_max"}
     box = {side: float(attrs[f"geospatial_{key}"]) for side, key in sides.items() if f"geospatial_{key}" in attrs}

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from pathlib import PurePath, PureWindowsPath
+from itertools import takewhile
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any
 
 from homog.archive.provenance import map_text, without_credentials
@@ -22,24 +23,43 @@ def public_config(config: dict[str, Any]) -> dict[str, Any]:
     return dict(map_text({**public, "source": source}, without_credentials))
 
 
-def public_inputs(inputs: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A file that came from this machine is known by its name and its hash alone."""
-    return [
-        {**file, "address": without_credentials(file["address"]) if _is_remote(file["address"]) else file["name"]}
-        for file in inputs
-    ]
+def public_inputs(inputs: Iterable[dict[str, Any]], source: dict[str, Any]) -> list[dict[str, Any]]:
+    """A file that came from this machine is known by its name and its hash alone.
+
+    One that the config's `source` names by a path from the root has that path in its name, too.
+    """
+    patterns = [*source.get("paths", ()), *source.get("history", ()), source.get("stations")]
+    folders = {_named_folder(path) for path in patterns if isinstance(path, str) and _public_path(path) != path}
+    longest_first = sorted(filter(None, folders), key=lambda folder: (-len(folder), folder))
+    public = []
+    for file in inputs:
+        name = file["name"]
+        for number, folder in enumerate(longest_first, start=1):
+            if f"/{folder}" in f"/{name}":
+                name = f"/{name}".replace(f"/{folder}", f"/folder{number}/", 1)[1:]
+                break
+        address = without_credentials(file["address"]) if _is_remote(file["address"]) else name
+        public.append({**file, "name": name, "address": address})
+    return public
 
 
 def public_message(text: str, inputs: Iterable[dict[str, Any]]) -> str:
     """A message with only the names left of the paths in it."""
     for file in inputs:
         if not _is_remote(file["address"]):
-            text = text.replace(file["address"], file["name"])
+            text = text.replace(file["address"], PurePath(file["name"]).name)
     return _FOLDERS.sub("", without_credentials(text))
 
 
 def _is_remote(address: str) -> bool:
     return is_url(address) and not address.lower().startswith("file:")
+
+
+def _named_folder(pattern: str) -> str:
+    """The start of the names of the files that a path or pattern finds."""
+    folder = Path(pattern).expanduser().parent
+    fixed = takewhile(lambda part: not re.search(r"[*?\[]", part) or folder.exists(), folder.parts)
+    return "".join(f"{part}/" for part in fixed if part not in ("..", folder.anchor))
 
 
 def _public_path(text: str) -> str:
