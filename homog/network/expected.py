@@ -18,7 +18,7 @@ def departures(result: xr.Dataset, variable: str, positions: ArrayLike | None = 
     `result` is monthly; `positions` picks stations by their place on `station`.
     """
     rows = np.arange(result.sizes["station"]) if positions is None else np.atleast_1d(np.asarray(positions, np.int64))
-    raw, expected = result[f"{variable}_raw"].isel(station=rows), _expected(result, variable, rows)
+    raw, expected = result[f"{variable}_raw"].isel(station=rows), expected_values(result, variable, rows)
     if is_multiplicative(result, variable):
         return raw.copy(data=raw.values / np.where(expected > 0, expected, np.nan))
     return raw.copy(data=raw.values - expected)
@@ -29,14 +29,14 @@ def fill_gaps(result: xr.Dataset, variable: str) -> None:
     values, flags = result[variable].values, result[f"{variable}_flag"].values
     for start in range(0, len(values), 1000):
         rows = np.arange(start, min(start + 1000, len(values)))
-        expected, present = _expected(result, variable, rows), np.isfinite(values[rows])
+        expected, present = expected_values(result, variable, rows), np.isfinite(values[rows])
         inside = np.maximum.accumulate(present, axis=1) & np.maximum.accumulate(present[:, ::-1], axis=1)[:, ::-1]
         row, month = np.nonzero(inside & ~present & np.isfinite(expected))
         values[rows[row], month] = expected[row, month]
         flags[rows[row], month] |= FILLED
 
 
-def _expected(result: xr.Dataset, variable: str, rows: np.ndarray) -> np.ndarray:
+def expected_values(result: xr.Dataset, variable: str, rows: np.ndarray) -> np.ndarray:
     neighbour = result[f"{variable}_neighbour"].values[rows]
     needed = np.union1d(rows, neighbour[neighbour >= 0])
     near = result[[variable, f"{variable}_flag"]].isel(station=needed)
