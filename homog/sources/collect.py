@@ -6,7 +6,7 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -16,11 +16,12 @@ import pandas as pd
 
 from homog.errors import HomogError
 from homog.schema import KNOWN_VARIABLES
+from homog.sources.cells import Table
 from homog.sources.files import Source, files_under, sources_in
 from homog.sources.formats import TABLE, format_of, parts_of_table
 from homog.sources.parts import Block, History, NeedsList, Offer, Part, Places, Request
-from homog.sources.sheets import table_of, tables_in
-from homog.sources.tables import Table
+from homog.sources.sheets import table_of
+from homog.sources.tables import tables_in
 from homog.sources.text import warn
 from homog.sources.units import standardize
 
@@ -29,6 +30,7 @@ Inputs = Input | Iterable[Input]
 
 _DOCUMENT = re.compile(
     r"(?i).*(readme|licen[cs]e|changelog|citation|sha\d+sums|md5sums).*|thumbs\.db|desktop\.ini"
+    r"|(ghcn[dm]-(inventory|countries|states|version|flags)|status|mingle-list)\.txt"
     r"|.*\.(html?|pdf|md|rst|docx?|png|jpe?g|svg|json|toml|ya?ml|xml|log|py|r|sh|ipynb|sha256|md5)"
 )
 
@@ -85,7 +87,9 @@ class Findings:
 
 
 def listed(inputs: Inputs) -> list[Input]:
-    return [inputs] if isinstance(inputs, str | os.PathLike | pd.DataFrame | pd.Series) else list(inputs)
+    if isinstance(inputs, str | os.PathLike | pd.DataFrame | pd.Series | Mapping) or not isinstance(inputs, Iterable):
+        return [inputs]
+    return list(inputs)
 
 
 def name_of(inputs: Inputs) -> str:
@@ -102,6 +106,8 @@ def collect(inputs: Inputs, request: Request, as_table: Callable[[Table], Part] 
             table = table_of(item)
             findings.add([as_table(table)] if as_table else parts_of_table(table, request, "series"), request, "table")
             continue
+        if not isinstance(item, str | os.PathLike):
+            raise HomogError(f"Expected a path or a DataFrame, but got {type(item).__name__}.")
         if re.match(r"\w{2,}:/", str(item)):
             raise HomogError("Only local files can be read here. Download the file first, or use `homog run`.")
         path = Path(item).expanduser()

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from homog.schema import Frequency
 from homog.sources import limits
+from homog.sources.cells import Column, Table
 from homog.sources.names import month_of
-from homog.sources.numbers import parse_number
+from homog.sources.numbers import is_blank, parse_number
 from homog.sources.parts import DateOrder
-from homog.sources.tables import Column, Table
 
 _CLOCK = re.compile(r"(?i)(?:T|,? +)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?$")
-_COMPACT = re.compile(r"(\d{4})M?(\d\d)(\d\d)?(?:\.0)?")
+_COMPACT = re.compile(r"([12]\d{3})M?(\d\d)(\d\d)?(?:\.0)?")
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "er", "\u5e74", "\u6708", "\u65e5"}
 _WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
@@ -40,7 +41,7 @@ def whole_numbers(table: Table, column: Column, what: str, *, optional: bool = F
     low, high = {"year": (limits.FIRST_YEAR, limits.LAST_YEAR), "month": (1, 12), "day": (1, 31)}[what]
     numbers = np.zeros(len(column.texts), np.int32)
     for position, text in enumerate(column.texts):
-        if optional and text.upper() in ("", "NA", "0", "00"):
+        if optional and text.upper() in ("", "NA", "0", "00", "0.0"):
             continue
         number = parse_number(text, "," if re.fullmatch(r"\d\.\d{3}", text) and what == "year" else ".")
         if np.isnan(number) and what == "month":
@@ -137,9 +138,12 @@ def _day_comes_first(table: Table, column: Column, parsed: np.ndarray, at: list[
 
 
 def steps_of(
-    table: Table, dates: Dates, station: np.ndarray | None = None, *, empty: np.ndarray | None = None
+    table: Table, dates: Dates, station: np.ndarray | None = None, *, blank_in: Sequence[Column] = ()
 ) -> tuple[Frequency, np.ndarray]:
-    """Whether the rows are months or days, and their steps. Only a row that is `empty` may be the 30th of February."""
+    """Whether the rows are months or days, and their steps.
+
+    A row may be the 30th of February only if it is blank in these columns.
+    """
     months = (dates.year - 1970) * 12 + dates.month - 1
     if not dates.day.any():
         return "monthly", months
@@ -147,8 +151,10 @@ def steps_of(
         table.fail(dates.day.argmin(), "this row has no day, but others have.")
     firsts, ends = days_of(months), days_of(months + 1)
     days = firsts + dates.day - 1
-    beyond = days >= ends
-    if (bad := beyond if empty is None else beyond & ~empty).any():
+    bad = days >= ends
+    if blank_in and bad.any():
+        bad &= ~np.all([column.where(is_blank) for column in blank_in], axis=0)
+    if bad.any():
         row = bad.argmax()
         table.fail(row, f"{dates.year[row]}-{dates.month[row]:02} has no day {dates.day[row]}.")
     return ("monthly", months) if stamps_months(months, days, station) else ("daily", days)

@@ -84,6 +84,10 @@ def _formats(findings: Findings) -> str:
     return "; ".join(f"{name} ({count:,} files)" if count > 1 else name for name, count in findings.formats.items())
 
 
+def _range(numbers: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys(f"{number:g}" for number in (numbers.min(), numbers.max())))
+
+
 def _dates(records: xr.Dataset) -> np.ndarray:
     return np.datetime_as_string(records["time"].values, "M" if records.attrs["frequency"] == "monthly" else "D")
 
@@ -101,7 +105,7 @@ def _facts(records: xr.Dataset, findings: Findings) -> Iterator[tuple[str, str]]
     lat, lon = records["lat"].values, records["lon"].values
     placed = ~np.isnan(lat + lon)
     if placed.any():
-        box = f"latitude {lat[placed].min():g} to {lat[placed].max():g}, longitude {lon[placed].min():g} to {lon[placed].max():g}"
+        box = f"latitude {_range(lat[placed])}, longitude {_range(lon[placed])}"
         yield "Positions", box + ("" if placed.all() else f"; none for {some(ids[~placed], 5)}")
     else:
         yield "Positions", "none; to choose neighbours, give them with --stations"
@@ -128,7 +132,7 @@ def _variable_facts(records: xr.Dataset, variable: str, given: dict[str, str]) -
     if variable == UNNAMED:
         yield "  units", f"{'not stated' if units == '1' else units}; say what the values are with --variable"
     else:
-        origins = [f"{units} assumed" if not unit else f"given as {unit}" for unit in given if unit != units]
+        origins = ["assumed" if not unit else f"given as {unit}" for unit in given if unit != units]
         yield "  units", units + (f" ({', '.join(origins)})" if origins and units != "1" else "")
     span = np.where(count, last - first + 1, 0)
     missing = span - count
@@ -137,7 +141,7 @@ def _variable_facts(records: xr.Dataset, variable: str, given: dict[str, str]) -
         yield (
             "  gaps",
             (
-                f"{missing.sum():,} {steps} ({missing.sum() / span.sum():.1%}) within the stations' own periods;"
+                f"{missing.sum():,} of the {steps} ({missing.sum() / span.sum():.1%}) within the stations' own periods;"
                 f" most at {ids[worst]!r} ({missing[worst]:,})"
             ),
         )

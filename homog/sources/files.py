@@ -93,7 +93,7 @@ class Source:
             whole.write(chunk)
             if whole.tell() > limits.WHOLE_FILE_BYTES:
                 raise HomogError(
-                    f"{self.name}: larger than the limit of {limits.WHOLE_FILE_BYTES / 1e9:g} GB for one file. Split it."
+                    f"{self.name}: larger than the limit of {limits.WHOLE_FILE_BYTES / 1e9:g} GB. Split it."
                 )
         return whole.getvalue()
 

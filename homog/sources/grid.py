@@ -61,7 +61,7 @@ def fill(blocks: Sequence[Block], positions: dict[str, int], time: np.ndarray) -
     """The values and flags of one variable. A value may be repeated, but not contradicted."""
     shape, origin = (len(positions), len(time)), int(time[0].astype(int))
     values, flags = np.full(shape[0] * shape[1], np.nan, np.float32), np.zeros(shape[0] * shape[1], np.int16)
-    for block in sorted(blocks, key=lambda block: (block.provisional, block.provisional and block.start.min())):
+    for block in sorted(blocks, key=_precedence):
         beginnings = np.array([positions.get(station, -1) for station in block.ids], np.int64) * shape[1] - origin
         for rows, held in _slices(block):
             cells = ((beginnings[block.station[rows]] + block.start[rows])[:, None] + block.offsets)[held]
@@ -81,6 +81,10 @@ def fill(blocks: Sequence[Block], positions: dict[str, int], time: np.ndarray) -
                 position, step = divmod(int(cells[clash][0]), shape[1])
                 raise _contradiction(blocks, list(positions)[position], step + origin)
     return values.reshape(shape), flags.reshape(shape)
+
+
+def _precedence(block: Block) -> tuple[int, ...]:
+    return (block.start.min(), block.start.max()) if block.provisional else ()
 
 
 def _slices(block: Block) -> Iterator[tuple[slice, np.ndarray]]:

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
-from homog.sources.tables import Column, Table
+from homog.sources.cells import Column, Table
 
 MISSING_WORDS = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "nil", "nd", "n.d.", "missing", "m", "\\n"]
@@ -32,14 +33,11 @@ def numbers_in(table: Table, column: Column, missing: Iterable[str] = (), *, tra
 def distinct_numbers(table: Table, column: Column, missing: Iterable[str] = (), *, traces: bool = False) -> np.ndarray:
     """The same for each of `column.texts`."""
     codes = {code.strip().lower() for code in missing}
-    numbers = np.empty(len(column.texts))
+    numbers = _plain_numbers(column.texts)
     decimal = table.decimal
-    for position, text in enumerate(column.texts):
-        if codes and text.lower() in codes:
-            number = np.nan
-        elif (decimal == "." or text[-4:-3] != ".") and _PLAIN.fullmatch(text):
-            number = float(text)
-        elif text.lower() in MISSING_WORDS:
+    for position in np.flatnonzero(np.isnan(numbers)):
+        text = column.texts[position]
+        if text.lower() in codes or text.lower() in MISSING_WORDS:
             number = np.nan
         elif traces and text.lower() in TRACE_WORDS:
             number = 0
@@ -54,6 +52,17 @@ def distinct_numbers(table: Table, column: Column, missing: Iterable[str] = (), 
                 table.refuse(column, text, cause)
         numbers[position] = number
     numbers[np.isin(numbers, [parse_number(code, ".") for code in codes])] = np.nan
+    return numbers
+
+
+def _plain_numbers(texts: list[str]) -> np.ndarray:
+    """The numbers that need no thought, as most do, and NaN for the other texts."""
+    numbers = np.array(pd.to_numeric(np.array(texts, dtype=object), errors="coerce"), float)
+    numbers[np.abs(numbers) > 1e300] = np.nan
+    could_be_thousands = (np.abs(numbers) >= 1) & (np.abs(numbers * 1000 - np.round(numbers * 1000)) < 1e-7)
+    for position in np.flatnonzero(could_be_thousands):
+        if texts[position][-4:-3] == ".":
+            numbers[position] = np.nan
     return numbers
 
 
@@ -87,3 +96,7 @@ def _decimal_mark(table: Table, column: Column, example: str) -> str:
 
 def _is_whole(text: str) -> bool:
     return text.isdigit()
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in MISSING_WORDS or bool(re.fullmatch(r"-99+([.,][09]*)?", text))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -42,13 +43,16 @@ class Request:
         return self.columns.get(variable) or self.columns.get("")
 
     def sole_variable(self, name: str) -> str:
-        """The variable of a file that does not say what it holds."""
+        """The variable of a file that does not say what it holds: the only one asked for, or the one in its name."""
         if len(self.variables) == 1:
             return self.variables[0]
+        words = re.findall(r"[a-z]+", re.split(r"[/\\]|, sheet ", name)[-1].lower())
+        if len(named := set(words) & set(self.variables or KNOWN_VARIABLES)) == 1:
+            return named.pop()
         if self.variables:
             raise HomogError(
                 f"{name}: the file does not say which of {', '.join(self.variables)} it holds."
-                " Name its column of values after the variable, or read one variable at a time."
+                " Name it, or its column of values, after the variable, or read one variable at a time."
             )
         if self.inspecting:
             return UNNAMED

@@ -35,7 +35,9 @@ def places_of(findings: Findings, ids: list[str], stations: Inputs | None, reque
         places = overruled if given else places.where(places.notna() & (places != ""), overruled)
     unplaced = places.index[places["lat"].isna() | places["lon"].isna()]
     if any("lat" in p.table for p in lists) and len(unplaced):
-        other_side = f" It lists these, which have no data: {some(unused, 20)}." if 0 < len(unused) <= 1000 else ""
+        other_side = (
+            f" It lists these, which have no data: {some(unused, 20)}." if 0 < len(unused) <= 3 * len(ids) else ""
+        )
         warn(f"{lists[0].name} gives no position for these stations of the data: {some(unplaced, 20)}.{other_side}")
     elif given and unused and request.only is None and not all(block.from_provider for block in findings.blocks):
         warn(f"{lists[0].name} lists stations that have no data: {some(unused)}.")

@@ -20,6 +20,7 @@ from homog.sources.placing import places_of, station_lists
 from homog.sources.request import Names, request_of
 from homog.sources.stations import COLUMNS, checked, loose_id, one_row_each
 from homog.sources.text import some, warn
+from homog.sources.units import check_declaration, doubt_millimetres
 
 
 def read(
@@ -88,6 +89,7 @@ def read_stations(paths: Inputs, *, encoding: str | None = None) -> pd.DataFrame
 def records_of(findings: Findings, request: Request, stations: Inputs | None, history: Inputs | None) -> xr.Dataset:
     """Put together what the files hold. The findings give up their blocks, to keep memory low."""
     variables = _variables(findings, request)
+    check_declaration(findings.blocks, request)
     ids = sorted({station for block in findings.blocks for station in block.ids})
     _note_odd_ids(ids, request)
     time, frequency = grid.time_axis(findings.blocks, len(ids)), grid.frequency_of(findings.blocks)
@@ -99,6 +101,8 @@ def records_of(findings: Findings, request: Request, stations: Inputs | None, hi
     for name in variables:
         values[name], flags[name] = grid.fill([b for b in findings.blocks if b.variable == name], positions, time)
         findings.blocks = [block for block in findings.blocks if block.variable != name]
+    if list(findings.units.get("prcp", ())) == [""]:
+        doubt_millimetres(values["prcp"], frequency, findings.name)
     records = make_records(
         ids,
         time,

@@ -7,8 +7,8 @@ import re
 import numpy as np
 
 from homog.errors import HomogError
+from homog.sources.cells import Column, Table
 from homog.sources.names import plain, role_of
-from homog.sources.tables import Column, Table
 
 Roles = dict[str, Column]
 _MAY_REPEAT = ("note", "flag", "name")
@@ -24,6 +24,8 @@ def roles_of(table: Table) -> tuple[Roles, list[Column]]:
             continue
         if role == "date" and all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?|", text) for text in column.texts[:50]):
             continue  # the time of day
+        if role == "station" and column.heading == "ID" and position and _has_fractions(column):
+            role = None  # a station called ID
         if role is None:
             others.append(column)
         elif role not in roles:
@@ -41,24 +43,27 @@ def _numbers_the_rows(table: Table, column: Column) -> bool:
     return unnamed and all(text.isdecimal() for text in column.texts) and min(map(int, column.texts)) < 1000
 
 
+def _has_fractions(column: Column) -> bool:
+    return len(column.texts) > 12 and any(re.fullmatch(r"-?\d+[.,]\d*[1-9]", text) for text in column.texts[:50])
+
+
 def _settle(table: Table, roles: Roles, role: str, column: Column) -> list[Column]:
     """Of two columns with one role, keep the one that has it. Returns the other, if it may hold values."""
     first = roles[role]
-    words = [plain(first.heading), plain(column.heading)]
-    if words[0] != words[1]:
-        if role == "station" and (len(set(first.texts)) == len(set(column.texts)) or "id" in words):
-            explicit = words[1].endswith(("id", "code")) and len(set(first.texts)) == len(set(column.texts))
-            if words[0] == "id" and not explicit and len(set(first.texts)) != len(set(column.texts)):
-                roles[role] = column  # the id numbers the rows
-            elif (
-                explicit and words[0] == "station" and not any(map(str.isdecimal, first.texts)) and words[1] != "wmoid"
-            ):
-                roles[role], roles["name"] = column, roles.get("name", first)
+    words = plain(first.heading), plain(column.heading)
+    if role == "station" and words[0] != words[1]:
+        one_to_one = len(set(first.texts)) == len(set(column.texts))
+        if words[0] == "id" and not one_to_one and len(first.texts) == len(table.lines):
+            roles[role] = column  # the id numbers the rows
             return []
-        if role == "station" and words[1].startswith("wmo"):
+        if words[0] == "station" and one_to_one and words[1] in ("id", "stationid", "code", "stationcode"):
+            roles[role], roles["name"] = column, roles.get("name", first)
             return []
-        if role in ("year", "month", "day") or words[1] == "data":
-            return [column]  # an annual mean, millimetres, a station called DD
+        if one_to_one or words[1] in ("id", "wmo", "wmoid"):
+            return []
+    annual = role == "year" and len(table.columns) > 13
+    if annual or (words[0] != words[1] and (role in ("year", "month", "day") or words[1] == "data")):
+        return [column]  # a year's mean, millimetres, a station called DD
     raise HomogError(f"{table.name}: both {first.heading!r} and {column.heading!r} may be the {role}. Remove one.")
 
 

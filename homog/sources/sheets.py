@@ -14,23 +14,15 @@ import pandas as pd
 
 from homog.errors import HomogError
 from homog.sources import limits
+from homog.sources.cells import Column, Table, columns_of
 from homog.sources.files import Source
-from homog.sources.tables import Column, Table, columns_of, find_header, parse_table, with_header
+from homog.sources.header import find_header, with_header
 from homog.sources.text import some, tidy
 
-WORKBOOK = b"PK\x03\x04"
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_FORMULA = "\0"  # stands in for a formula's result, which takes a second reading
 
 
-def tables_in(
-    source: Source, *, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
-) -> Iterator[Table]:
-    """The table of a text file, or one for each sheet of a workbook that holds any."""
-    if source.head.startswith(_OLD_WORKBOOK):
-        raise HomogError(f"{source.name}: an old or password-protected Excel file. Save it as xlsx or CSV.")
-    if not source.head.startswith(WORKBOOK):
-        yield parse_table(source.data, source.name, encoding=encoding, decimal=decimal)
-        return
+def workbook_tables(source: Source, decimal: str | None, sheet: str | None) -> Iterator[Table]:
     sheets = _sheets(source, sheet)
     for title, rows in sheets.items():
         name = f"{source.name}, sheet {title!r}" if len(sheets) > 1 else source.name
@@ -42,7 +34,7 @@ def tables_in(
         rows = [[row[n] for n in used] for row in rows]
         header, first = find_header(rows[:200])
         lines = np.arange(first + 1, len(rows) + 1, dtype=np.int32)
-        titles = [" ".join(row) for row in rows[: max(first - 1, 0)] if any(row)]
+        titles = [" ".join(row) for row in rows[: first - bool(header)] if any(row)]
         yield with_header(Table(name, columns_of(rows[first:], len(used)), lines, None, decimal, titles, title), header)
 
 
@@ -52,11 +44,15 @@ def _sheets(source: Source, wanted: str | None) -> dict[str, list[list[str]]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True)
             if wanted is not None and wanted not in book.sheetnames:
                 raise HomogError(f"{source.name}: there is no sheet {wanted!r}, only {some(book.sheetnames)}.")
             chosen = [book[wanted]] if wanted else [page for page in book.worksheets if page.sheet_state == "visible"]
             sheets = {page.title: _rows(page, source.name) for page in chosen}
+            if any(_FORMULA in row for rows in sheets.values() for row in rows):
+                results = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+                for title, rows in sheets.items():
+                    _fill_in_results(rows, results[title], source.name)
     except HomogError:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML parser raises
@@ -80,8 +76,24 @@ def _rows(page: Any, name: str) -> list[list[str]]:
     return rows
 
 
+def _fill_in_results(rows: list[list[str]], page: Any, name: str) -> None:
+    page.reset_dimensions()
+    for row, results in zip(rows, page.iter_rows(), strict=True):
+        for position, result in enumerate(results):
+            if row[position] != _FORMULA:
+                continue
+            if result.value is None and result.data_type == "n":
+                raise HomogError(
+                    f"{name}, cell {result.coordinate}: a formula that was never calculated."
+                    " Open the workbook in a spreadsheet program and save it."
+                )
+            row[position] = _shown(result)
+
+
 def _shown(cell: Any) -> str:
     """A cell's text, with the leading zeros that its format shows."""
+    if cell.data_type == "f":
+        return _FORMULA
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
     return _text(cell.value)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from homog.errors import HomogError
+from homog.sources.cells import Column, Table
 from homog.sources.names import plain, split_units
 from homog.sources.numbers import numbers_in
 from homog.sources.parts import Places
 from homog.sources.roles import roles_of, station_ids
-from homog.sources.tables import Column, Table
 from homog.sources.text import some, warn
 
 COLUMNS = {"name": "", "lat": np.nan, "lon": np.nan, "elevation": np.nan, "reference_only": 0}
@@ -24,7 +24,8 @@ _YES, _NO = (
 )
 _ANGLE = re.compile(
     r"(?i)([-+NSEW]?) ?(\d+(?:[.,]\d+)?) ?[\u00b0\u00ba: ]? ?"
-    r"(?:(?<![\d.,])(\d+(?:[.,]\d+)?) ?['\u2032\u2019: ]? ?)?(?:(?<![\d.,])(\d+(?:[.,]\d+)?) ?(?:\"|''|\u2033)? ?)?([NSEW]?)"
+    r"(?:(?<![\d.,])(\d+(?:[.,]\d+)?) ?['\u2032\u2019: ]? ?)?"
+    r"(?:(?<![\d.,])(\d+(?:[.,]\d+)?) ?(?:\"|''|\u2033)? ?)?([NSEW]?)"
 )
 
 
@@ -85,7 +86,7 @@ def _degrees(table: Table, column: Column, role: str) -> np.ndarray:
                 table.refuse(column, text, f"{text!r} is not a {'latitude' if role == 'lat' else 'longitude'}.")
             text = f"{(degrees + minutes / 60 + seconds / 3600) * (-1 if side in ('-', 'S', 'W') else 1):.17e}"
         texts.append(text)
-    numbers = numbers_in(table, Column(column.heading, texts, column.codes))
+    numbers = numbers_in(table, Column(column.heading, texts, column.codes)).round(10)
     west = re.fullmatch(r"(?i)(deg|degrees|\u00b0)? ?(w|west|s|south)", split_units(column.heading)[1] or "")
     return -np.abs(numbers) if west else numbers
 

@@ -8,6 +8,8 @@ import unicodedata
 import warnings
 from collections.abc import Iterable
 
+import numpy as np
+
 from homog.errors import HomogError, HomogWarning
 from homog.text import cell_text
 
@@ -42,6 +44,12 @@ def tidy(cell: str) -> str:
     return cell if cell[:1] != "'" else cell[1:] if cell[1:].isdecimal() else cell_text(cell).strip()
 
 
+def tidied(cells: list[str]) -> list[str]:
+    """`tidy` for many cells, which is quick where there is nothing to do."""
+    joined = "".join(cells)
+    return cells if joined.isascii() and not any(odd in joined for odd in " \t\n'=\x1a") else list(map(tidy, cells))
+
+
 def unix_lines(data: bytes) -> bytes:
     if b"\r" not in data:
         return data
@@ -65,8 +73,13 @@ def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     if encoding is None and not data.isascii():
         try:
             data.decode()
-        except UnicodeDecodeError:
-            encoding = _code_page(data, name)
+        except UnicodeDecodeError as error:
+            if mended := _mostly_utf8(data):
+                line = data.count(b"\n", 0, error.start) + 1
+                warn(f"{name}, line {line}: bytes that are not UTF-8, unlike the rest, were read as cp1252.")
+                data = mended
+            else:
+                encoding = _code_page(data, name)
     if encoding:
         try:
             data = data.decode(encoding).encode()
@@ -87,13 +100,25 @@ def provider_text(data: bytes) -> str:
         text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError:
         text = data.decode("latin-1")
-    return re.sub(r"\r+\n?", "\n", text)
+    return re.sub(r"\r+\n|\r", "\n", text).replace("\u00a0", " ")
+
+
+def _mostly_utf8(data: bytes) -> bytes | None:
+    """The mended text, where a few cells of a Western code page were pasted into UTF-8."""
+    text = data.decode(errors="surrogateescape")
+    stray, accented = len(re.findall("[\udc80-\udcff]", text)), len(re.findall("[A-Za-z][\u00a0-\u017f]", text))
+    if accented < stray:
+        return None
+    return re.sub(
+        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text
+    ).encode()
 
 
 def _code_page(data: bytes, name: str) -> str:
     if b"\0" in data:
         return "latin-1"  # binary, which the caller reports
-    cells = re.findall(rb"[^\r\n,;\t|]*[\x80-\xff][^\r\n,;\t|]*", data[: 1 << 20] if len(data) > 1 << 20 else data)
+    start = data.rfind(b"\n", 0, int((np.frombuffer(data, np.uint8) > 127).argmax())) + 1
+    cells = re.findall(rb"[^\r\n,;\t|]{0,40}[\x80-\xff][^\r\n,;\t|]*", data[start : start + (1 << 16)])
     sample = b" ".join(list(dict.fromkeys(cells))[:500])
     western = sample.decode("cp1252", "replace")
     encoding = "cp1252"

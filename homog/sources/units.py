@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homog.errors import HomogError
-from homog.schema import KNOWN_VARIABLES, Flag
+from homog.schema import KNOWN_VARIABLES, Flag, Frequency
 from homog.sources.dates import days_of
 from homog.sources.parts import Block, Request
 from homog.sources.text import warn
@@ -37,6 +37,11 @@ _BASES = {
 }
 _DIVISORS = {r"tenths?(ofan?|of)?|0[.,]1|1/10(?!0)": 10, r"hundredths?(ofan?|of)?|0[.,]01|1/100": 100}
 _PERIODS = {r"/s|s-1": 86400, r"/h(our|r)?|h(our|r)?-1": 24, r"/d(ay)?|d(ay)?-1": 1, r"/mon(th)?|mon(th)?-1": 0}
+_IN_TITLE = re.compile(
+    r"(?i)(?:(?:tenths|hundredths)(?: of)?(?: an?)? |0\.0?1 ?|1/100? ?)?"
+    r"(?:(?:\u00b0|deg(?:rees)?) ?[CF]\b|\b(?:fahrenheit|celsius|kelvin|inch(?:es)?|mm(?![-/.]))\b"
+    r"|(?:(?<=\()|(?<=unit: )|(?<=units: ))(?:[CFK]|in)(?=\)|[ ,;]*$))"
+)
 
 # Beyond the world records: -89.2 and 56.7 degC, 1,825 mm in a day, 9,300 mm in a month.
 _PLAUSIBLE = {
@@ -78,8 +83,7 @@ def units_in_title(titles: Sequence[str], variable: str) -> str | None:
     """The one unit that the lines above a table give for a known variable, as in 'Monthly rainfall (inches)'."""
     if variable not in KNOWN_VARIABLES:
         return None
-    pattern = r"(?i)(?:(?:tenths|hundredths)(?: of)?(?: an?)? |0\.0?1 ?)?(?:(?:\u00b0|deg(?:rees)?) ?[CF]\b|\b(?:fahrenheit|celsius|kelvin|inches|mm)\b)"
-    found = {parse_unit(text): text for text in re.findall(pattern, " ".join(titles)) if suits(text, variable)}
+    found = {parse_unit(text): text for text in _IN_TITLE.findall(" ".join(titles)) if suits(text, variable)}
     return next(iter(found.values())) if len(found) == 1 else None
 
 
@@ -90,8 +94,6 @@ def standardize(block: Block, request: Request) -> None:
         return
     block.standardized = True
     if block.from_provider:
-        if declared and known and parse_unit(declared) != Unit(known.units):
-            raise HomogError(f"{block.name}: this format has fixed units, which are converted. Leave out --units.")
         return
     if declared and block.units and is_unit(block.units) and parse_unit(declared) != parse_unit(block.units):
         warn(f"{block.name} gives its units as {block.units}, but was read as {declared}, as asked.")
@@ -133,9 +135,7 @@ def _drop_codes(block: Block, unit: Unit, plausible: tuple[float, float]) -> Non
             margin = (others.max() - others.min()) / 2
             if not others.min() - margin <= code <= others.max() + margin:
                 values[found] = np.nan
-                warn(
-                    f"{block.place(*np.argwhere(found)[0])}: {code:g} was taken for a missing code, {found.sum()} times."
-                )
+                warn(f"{block.place(*np.argwhere(found)[0])}: {code:g} was read as missing, {found.sum()} times.")
 
 
 def _check_plausible(block: Block, low: float, high: float) -> None:
@@ -144,7 +144,7 @@ def _check_plausible(block: Block, low: float, high: float) -> None:
     if not bad.any():
         return
     counts, present = (np.bincount(block.station, cells.sum(axis=1)) for cells in (bad, ~np.isnan(block.values)))
-    widespread = (counts > 0.05 * present) & ((counts >= 3) | (counts == present)) & (counts > 0)
+    widespread = (counts > 0.02 * present) & ((counts >= 3) | (counts == present)) & (counts > 0)
     row, column = np.argwhere(bad & widespread[block.station, None] if widespread.any() else bad)[0]
     base = KNOWN_VARIABLES[block.variable].units
     found = (
@@ -158,5 +158,23 @@ def _check_plausible(block: Block, low: float, high: float) -> None:
             f"{found}. They were read as {block.units or base}. Declare other units with --units ({examples}), or a"
             " missing code with --missing."
         )
-    warn(f"{found}. Such values are flagged, and left out of the homogenized series.")
+    warn(f"{found}. Such values are flagged and not homogenized. Are the units right (--units)?")
     block.flags = np.where(bad, Flag.OUTLIER, 0).astype(np.int16) | (0 if block.flags is None else block.flags)
+
+
+def check_declaration(blocks: Sequence[Block], request: Request) -> None:
+    """Refuse units that were declared for a provider's files, since they would have no effect."""
+    for variable, declared in request.units.items():
+        own, known = [block for block in blocks if block.variable == variable], KNOWN_VARIABLES.get(variable)
+        if own and known and all(block.from_provider for block in own) and parse_unit(declared) != Unit(known.units):
+            raise HomogError(f"{own[0].name}: this format has fixed units, which are converted. Leave out --units.")
+
+
+def doubt_millimetres(values: np.ndarray, frequency: Frequency, name: str) -> None:
+    """Inches and tenths of millimetres are possible as millimetres, but not likely for a whole network."""
+    days_a_step = 30.4 if frequency == "monthly" else 1
+    sample = values[:: max(1, len(values) // 200)]
+    sample = sample[~np.isnan(sample)]
+    if len(sample) * days_a_step > 700 and not 0.25 < (a_day := sample.mean() / days_a_step) < 14:
+        other = "inches" if a_day < 1 else "tenths"
+        warn(f"{name}: read as mm, the stations have {a_day * 365:,.0f} mm a year. If they are {other}, set --units.")

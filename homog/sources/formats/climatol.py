@@ -11,12 +11,12 @@ import numpy as np
 
 from homog.errors import HomogError
 from homog.schema import Frequency
+from homog.sources.cells import Table, columns_of
 from homog.sources.dates import days_of
 from homog.sources.files import Source
 from homog.sources.names import variable_of
 from homog.sources.parts import Block, NeedsList, Offer, Part, Places, Request
 from homog.sources.stations import places_in
-from homog.sources.tables import Table, columns_of
 from homog.sources.text import as_utf8
 
 _NAME = re.compile(r"(?i)(.+)_(\d{4})-(\d{4})\.dat")

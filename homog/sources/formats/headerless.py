@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from homog.sources.tables import Column, Table
+from homog.sources.cells import Column, Table
 
 _LAYOUTS = {
     "RClimDex": "year month day prcp tmax tmin",
@@ -14,7 +14,11 @@ _LAYOUTS = {
     "table of values in rows": "station year month value",
     "table with a column a month": "year jan feb mar apr may jun jul aug sep oct nov dec",
 }
-_PATTERNS = {"year": r"(1[5-9]|2[0-3])\d\d", "month": r"0?[1-9]|1[0-2]", "day": r"[0-2]?\d|3[01]"}
+_PATTERNS = {
+    "year": r"(1[5-9]|2[0-3])\d\d(\.0+)?",
+    "month": r"(0?[1-9]|1[0-2])(\.0+)?",
+    "day": r"([0-2]?\d|3[01])(\.0+)?",
+}
 
 
 def with_usual_header(table: Table) -> tuple[str | None, Table]:

@@ -8,20 +8,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from homog.errors import HomogError, suggestion
-from homog.schema import KNOWN_VARIABLES, Flag, Frequency
+from homog.errors import HomogError
+from homog.schema import Flag, Frequency
+from homog.sources.cells import Column, Table
 from homog.sources.dates import Dates, dates_in, days_of, looks_like_dates, steps_of, whole_numbers
-from homog.sources.names import month_of, plain, role_of, split_units, variable_of
-from homog.sources.numbers import MISSING_WORDS, TRACE_WORDS, distinct_numbers
+from homog.sources.formats.value_columns import (
+    BY_PRODUCT,
+    SUMMARY,
+    declared_units,
+    note_unused_flags,
+    station_columns,
+    value_columns,
+    variable_named,
+)
+from homog.sources.names import month_of, split_units, variable_of
+from homog.sources.numbers import TRACE_WORDS, distinct_numbers, is_blank
 from homog.sources.parts import Block, Offer, Part, Request
 from homog.sources.roles import Roles, roles_of, station_ids
 from homog.sources.stations import places_on_rows
-from homog.sources.tables import Column, Table
 from homog.sources.text import some, warn
-from homog.sources.units import is_unit, units_in_title
-
-_SUMMARIES = r"(?i)ann(ual|uel|o)?|year(ly)?|jahr|total|sum(me)?|mean|average|avg|mittel|djf|mam|jja|son|win|spr|aut"
-_BY_PRODUCTS = r"(?i).*(raw|adjustment|uncertainty|flags?|attributes|qc)"
 
 
 def values_in(table: Table, request: Request, stem: str) -> Iterator[Part]:
@@ -31,21 +36,17 @@ def values_in(table: Table, request: Request, stem: str) -> Iterator[Part]:
         table = table.take(roles["station"].where(request.only.__contains__))
     if not len(table.lines):
         return
+    note_unused_flags(table)
     if "variable" not in roles:
         yield from _read(table, request, stem, None)
     else:
-        names = {text: _variable_named(text, request) or text for text in roles["variable"].texts}
+        names = {text: variable_named(text, request) or text for text in roles["variable"].texts}
         yield Offer(list(names.values()))
         for variable in filter(request.wants, dict.fromkeys(names.values())):
             rows = np.array([names[text] == variable for text in roles["variable"].texts])[roles["variable"].codes]
             yield from _read(table.take(rows), request, stem, variable)
     if "lat" in roles and "lon" in roles:
         yield places_on_rows(table, stem)
-
-
-def _variable_named(heading: str, request: Request) -> str | None:
-    asked = {plain(variable): variable for variable in request.variables}
-    return asked.get(plain(split_units(heading)[0])) or variable_of(heading)
 
 
 def _read(table: Table, request: Request, stem: str, variable: str | None) -> Iterator[Part]:
@@ -68,8 +69,8 @@ def _read(table: Table, request: Request, stem: str, variable: str | None) -> It
     elif (
         "day" not in roles
         and {"year", "month"} <= set(roles)
-        and "station" in roles
         and (days := _numbered(table, others, 31))
+        and ("station" in roles or _lacks_short_months(table, roles, days[30]))
     ):
         yield Offer([], "table with a column a day")
         yield _month_a_row(table, roles, days, variable or request.sole_variable(table.name), request, stem)
@@ -78,6 +79,12 @@ def _read(table: Table, request: Request, stem: str, variable: str | None) -> It
         yield _station_a_row(table, roles, others, variable or request.sole_variable(table.name), request, stem)
     else:
         yield from _date_a_row(table, roles, others, variable, request, stem)
+
+
+def _lacks_short_months(table: Table, roles: Roles, column: Column) -> bool:
+    """Tells the 31st day from a 31st station."""
+    short = np.isin(whole_numbers(table, roles["month"], "month"), (2, 4, 6, 9, 11))
+    return bool(column.where(is_blank)[short].all() and not column.where(is_blank).all())
 
 
 def _headings(columns: list[Column]) -> Column:
@@ -106,7 +113,13 @@ def _numbered(table: Table, columns: list[Column], count: int) -> list[Column]:
             if absent and "date" not in roles_of(table)[0]:
                 raise HomogError(f"{table.name}: there is a column a month, but none for month {absent[0]}.")
         return []
-    if unknown := [heading for heading in rest if not re.fullmatch(f"{_SUMMARIES}|{_BY_PRODUCTS}", heading)]:
+    order = list(found)
+    if count == 12 and order[0] != 1 and order == [(order[0] + n - 1) % 12 + 1 for n in range(12)]:
+        raise HomogError(
+            f"{table.name}: the months begin with {found[order[0]].heading!r}, so a row spans two years."
+            " Give each calendar year a row."
+        )
+    if unknown := [heading for heading in rest if not re.fullmatch(f"(?i){SUMMARY}|{BY_PRODUCT}", heading)]:
         warn(f"{table.name}: these columns were left out: {some(unknown)}.")
     return [found[number] for number in sorted(found)]
 
@@ -132,10 +145,9 @@ def _date_a_row(
 ) -> Iterator[Part]:
     dates = _dates(table, roles, request)
     ids, station = station_ids(table, roles, stem)
-    chosen = _value_columns(table, roles, others, variable, request)
+    chosen = value_columns(table, roles, others, variable, request)
     columns = others if chosen is None else list(chosen.values())
-    empty = np.all([column.where(_is_blank) for column in columns], axis=0) if dates.day.max() > 28 else None
-    frequency, steps = steps_of(table, dates, station, empty=empty)
+    frequency, steps = steps_of(table, dates, station, blank_in=columns)
     if chosen is not None:
         yield Offer([name for column in others if (name := variable_of(column.heading))], "table of values in rows")
         for name, column in chosen.items():
@@ -143,58 +155,9 @@ def _date_a_row(
         return
     variable = variable or request.sole_variable(table.name)
     yield Offer([], "table with a column a station")
-    for column in others:
-        if not column.heading:
-            table.fail(column.where(bool).argmax(), "a column of values has no station id above it.")
-        heading, units = split_units(column.heading)
-        name = heading if units and is_unit(units) else column.heading
+    for name, column in station_columns(table, others, variable):
         if request.only is None or name in request.only:
             yield _block(table, roles, [column], variable, request, frequency, [name], station, steps)
-
-
-def _is_blank(text: str) -> bool:
-    return text.lower() in MISSING_WORDS or bool(re.fullmatch(r"-99+([.,][09]*)?", text))
-
-
-def _value_columns(
-    table: Table, roles: Roles, others: list[Column], variable: str | None, request: Request
-) -> dict[str, Column] | None:
-    """Each wanted variable's column, or None where each column is a station."""
-    candidates = [*others, *([roles["value"]] if "value" in roles else [])]
-    if not candidates:
-        raise HomogError(f"{table.name}: there is no column of values among {some(table.header)}.")
-    chosen: dict[str, Column] = {}
-    for name in (
-        [variable]
-        if variable
-        else request.variables or ([request.sole_variable(table.name)] if request.columns else [])
-    ):
-        if heading := request.column_for(name):
-            matches = [column for column in table.columns if column.heading.casefold() == heading.casefold()]
-            if not matches:
-                raise HomogError(f"{table.name}: there is no column {heading!r}.{suggestion(heading, table.header)}")
-            chosen[name] = matches[0]
-    named = [(name, column) for column in others if (name := _variable_named(column.heading, request))]
-    if "station" not in roles and 2 * len(named) < len(others) and len(others) > 8:
-        named = []  # among many stations, one may be called TX or Rain
-    for name, column in named:
-        if request.wants(name) and not request.column_for(name) and variable in (None, name):
-            if name in chosen:
-                both = some([chosen[name].heading, column.heading])
-                raise HomogError(f"{table.name}: two columns hold {name}: {both}. Choose one with --column.")
-            chosen[name] = column
-    if chosen or (named and "value" not in roles):
-        return chosen
-    if "value" in roles:
-        return {variable or request.sole_variable(table.name): roles["value"]}
-    generic = len(others) == 1 and plain(split_units(others[0].heading)[0]) in ("temp", "temperature", "t")
-    if "station" not in roles and not generic:
-        return None
-    candidates = [column for column in others if not re.fullmatch(_BY_PRODUCTS, column.heading)] or others
-    if len(candidates) > 1:
-        headings = some(column.heading for column in candidates)
-        raise HomogError(f"{table.name}: the values may be in any of {headings}. Choose one with --column.")
-    return {variable or request.sole_variable(table.name): candidates[0]}
 
 
 def _month_a_row(table: Table, roles: Roles, days: list[Column], variable: str, request: Request, stem: str) -> Block:
@@ -202,7 +165,7 @@ def _month_a_row(table: Table, roles: Roles, days: list[Column], variable: str, 
     block = _block(table, roles, days, variable, request, "daily", *station_ids(table, roles, stem), days_of(months))
     for day in (29, 30, 31):
         beyond = block.start + day > days_of(months + 1)
-        if (bad := beyond & ~days[day - 1].where(_is_blank)).any():
+        if (bad := beyond & ~days[day - 1].where(is_blank)).any():
             table.fail(bad.argmax(), f"this month has no day {day}.")
         block.values[beyond, day - 1] = np.nan
     return block
@@ -213,7 +176,7 @@ def _days_by_months(
 ) -> Iterator[Block]:
     year, day = (whole_numbers(table, roles[what], what) for what in ("year", "day"))
     for month, column in enumerate(months, 1):
-        _, steps = steps_of(table, Dates(year, np.full_like(year, month), day), empty=column.where(_is_blank))
+        _, steps = steps_of(table, Dates(year, np.full_like(year, month), day), blank_in=[column])
         yield _block(table, roles, [column], variable, request, "daily", *station_ids(table, roles, stem), steps)
 
 
@@ -249,17 +212,5 @@ def _block(
         is_trace = np.stack([column.where(lambda text: text.lower() in TRACE_WORDS) for column in columns], axis=1)
         flags = np.where(is_trace & ~np.isnan(values), Flag.TRACE, 0).astype(np.int16)
     offsets, lines = np.arange(len(columns)), table.lines[:, None]
-    units = _declared_units(table, roles, columns[0], variable)
+    units = declared_units(table, roles, columns[0], variable, request)
     return Block(table.name, variable, frequency, ids, station, start, offsets, values, flags, lines, units)
-
-
-def _declared_units(table: Table, roles: Roles, column: Column, variable: str) -> str | None:
-    if "units" in roles and (units := sorted(set(filter(None, roles["units"].texts)))):
-        if len(units) > 1:
-            table.refuse(roles["units"], units[1], f"the values of {variable} are in several units: {some(units)}.")
-        return units[0]
-    bracketed = split_units(column.heading)[1]
-    names_values = variable_of(column.heading) or role_of(column.heading) == "value" or "station" in roles
-    if bracketed and (is_unit(bracketed) or (names_values and variable not in KNOWN_VARIABLES)):
-        return bracketed
-    return units_in_title(table.titles, variable)

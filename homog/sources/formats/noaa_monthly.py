@@ -13,7 +13,7 @@ from homog.schema import KNOWN_VARIABLES, Flag
 from homog.sources.files import Source
 from homog.sources.fixed import Lines, lines_of, lookup, scaled
 from homog.sources.parts import Block, Offer, Part, Places, Request
-from homog.sources.text import provider_text
+from homog.sources.text import provider_text, tidy
 
 USHCN_LINE = r"\w{11}[ 1-4]\d{4}([ \-\d]{5}\d...){2}"
 GHCNM_LINE = r".{11}\d{4}[A-Z]{4}[ \-\d]{4}\d"
@@ -107,7 +107,7 @@ def _latest_places(lines: Lines, block: Block) -> Places:
     rows = [lines.characters[row].tobytes() for row in latest]
     table: dict[str, list[object]] = {
         "id": list(block.ids),
-        "name": [provider_text(row[12:52]).strip(' "') for row in rows],
+        "name": [tidy(provider_text(row[12:52]).strip(' "')) for row in rows],
         "line": list(lines.numbers[latest]),
     }
     for column, (first, last) in {"lat": (54, 62), "lon": (64, 73), "elevation": (75, 82)}.items():

@@ -10,17 +10,17 @@ import pandas as pd
 
 from homog.errors import HomogError
 from homog.sources.accumulations import mark_accumulation
+from homog.sources.cells import Column, Table, columns_of
 from homog.sources.dates import Dates, days_of, steps_of, whole_numbers
 from homog.sources.files import Source
 from homog.sources.names import variable_of
 from homog.sources.numbers import numbers_in
 from homog.sources.parts import Block, Offer, Part, Request
 from homog.sources.stations import places_in
-from homog.sources.tables import Column, Table, columns_of
 from homog.sources.text import as_utf8, tidy, warn
 from homog.sources.units import standardize
 
-FIRST_LINE = r"SEF\t"
+FIRST_LINE = r"\"?SEF\"?[\t,;]"
 _TEMPERATURES = {"mean": "tavg", "maximum": "tmax", "minimum": "tmin"}
 _OF_A_DAY = {"prcp": "sum", "tmax": "max", "tmin": "min"}
 _HEADINGS = ["year", "month", "day", "hour", "minute", "period", "value"]
@@ -35,7 +35,7 @@ def read_sef(source: Source, request: Request) -> Iterator[Part]:
         warn(f"{source.name} was left out: it holds single readings, and homog needs daily or monthly means.")
     if not (request.wants(variable) or (request.inspecting and not request.variables)):
         return
-    year, month, day, hour, minute, period, value = table.columns
+    year, month, day, _, _, period, value = table.columns
     dates = Dates(
         whole_numbers(table, year, "year"),
         whole_numbers(table, month, "month"),
@@ -66,7 +66,9 @@ def read_sef(source: Source, request: Request) -> Iterator[Part]:
 def _split(source: Source, request: Request) -> tuple[dict[str, str], Table]:
     """The facts above the table, and the table."""
     text = as_utf8(source.data, source.name, request.encoding).decode()
-    rows = [(number, line.split("\t")) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    separator = re.findall(r"SEF\"?([\t,;])", text[:8192])[0]  # tabs, unless a spreadsheet has saved it again
+    lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(f" {separator}"))
+    rows = [(number, [cell.strip('"') for cell in line.split(separator)]) for number, line in lines]
     at = next((n for n, (_, cells) in enumerate(rows) if tidy(cells[0]).lower() == "year"), None)
     facts = {tidy(cells[0]).lower(): tidy("".join(cells[1:2])) for _, cells in rows[:at]}
     if at is None or [tidy(cell).lower() for cell in rows[at][1][:7]] != _HEADINGS:
@@ -79,8 +81,8 @@ def _split(source: Source, request: Request) -> tuple[dict[str, str], Table]:
     for number, cells in body:
         if len(cells) < len(_HEADINGS):
             raise HomogError(f"{source.name}, line {number}: {len(cells)} cells, but a row has at least 7.")
-    lines = np.array([number for number, _ in body])
-    return facts, Table(source.name, columns_of([cells for _, cells in body], len(_HEADINGS)), lines, decimal=".")
+    numbers = np.array([number for number, _ in body])
+    return facts, Table(source.name, columns_of([cells for _, cells in body], len(_HEADINGS)), numbers, decimal=".")
 
 
 def _hours(table: Table, days: np.ndarray) -> np.ndarray:

@@ -1,0 +1,155 @@
+"""Text tables: find the encoding and the separator, and split the lines into cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from homog.errors import HomogError
+from homog.sources import limits
+from homog.sources.cells import SPACES, Column, Table, columns_of
+from homog.sources.header import find_header, with_header
+from homog.sources.names import role_of
+from homog.sources.text import as_utf8, tidied, tidy
+
+_SEPARATORS = ("\t", ";", "|", ",")
+_SAMPLE_LINES = 200
+
+
+def parse_table(data: bytes, name: str, *, encoding: str | None = None, decimal: str | None = None) -> Table:
+    """Find the encoding, the separator and the header of a text table, and split it into cells."""
+    data = as_utf8(data, name, encoding)
+    sample = [line.decode(errors="replace") for line in data[: 1 << 23].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    if not any(map(tidy, sample)) and not data.strip():
+        raise HomogError(f"{name}: the file is empty.")
+    separator = _separator(sample, decimal)
+    rows = [_split(line, separator) for line in sample]
+    header, first = find_header(rows)
+    width = max(len(row) for row in [header, *rows[first:]])
+    if width > limits.TABLE_COLUMNS:
+        raise HomogError(f"{name}: {width:,} columns are more than the limit of {limits.TABLE_COLUMNS:,}.")
+    varied = {
+        n for row in rows[first : first + 5] for n, cell in enumerate(row) if re.fullmatch(r"-?\d+\.\d{6,}", cell)
+    }
+    varied -= {n for n, heading in enumerate(header) if role_of(heading) not in (None, "value")}
+    columns, lines, counts = _body(data, name, separator, first, width, len(header), varied)
+    table = Table(name, columns, lines, separator, decimal, [line for line in sample[: first - bool(header)] if line])
+    return with_header(table, header, counts)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = line.replace("\t", " ").strip() if separator == SPACES else line
+    try:
+        return [tidy(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return [line]
+
+
+def _separator(sample: list[str], decimal: str | None) -> str:
+    if declared := re.fullmatch(r'(?i)"?sep=(.)"?', sample[0]):
+        return declared[1]
+    lines = [line for line in sample if line.strip() and not line.startswith("#")] or sample
+    lines = lines[:1] + lines[-40:] if len(lines) > 60 else lines
+    for separator in _SEPARATORS:
+        split = [line for line in lines if separator in line and len(_split(line, separator)) > 1]
+        if len(split) < len(lines) / 2:
+            continue
+        commas_are_decimal = separator == "," and not any(
+            re.search(r"(?<!\d),|,(?!\d)|\.\d*,|,\d+[.,]", x) for x in split
+        )
+        if commas_are_decimal and (decimal == "," or "," not in lines[0] or " " in split[-1].strip()):
+            continue
+        return separator
+    return SPACES
+
+
+def _body(
+    data: bytes, name: str, separator: str, first: int, width: int, headings: int, varied: set[int]
+) -> tuple[list[Column], np.ndarray, np.ndarray | None]:
+    """The columns, each row's line, and each row's number of cells unless all rows have the same."""
+    stream = io.BytesIO(data)
+    for _ in range(first):
+        stream.readline()
+    if columns := _regular_columns(data, stream.tell(), separator, width, varied):
+        return columns, np.arange(first + 1, first + 1 + len(columns[0].codes), dtype=np.int32), None
+    text = stream.read().decode()
+    lines = (line.replace("\t", " ").strip() for line in text.split("\n")) if separator == SPACES else io.StringIO(text)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows, numbers, line = [], [], first + 1
+    try:
+        for row in reader:
+            if reader.line_num + first > line and any(cell.count(separator) > 1 and "\n" in cell for cell in row):
+                raise csv.Error("a quotation mark is not closed")
+            if row and not (row[0].startswith("#") and len(row) != headings):
+                rows.append(row)
+                numbers.append(line)
+            line = reader.line_num + first + 1
+    except csv.Error as error:
+        raise HomogError(f"{name}, line {line}: {error}.") from None
+    counts = np.array([len(row) for row in rows], int)
+    return columns_of(rows, min(counts.max(initial=width), width + 1)), np.array(numbers, np.int32), counts
+
+
+class _Joined(io.RawIOBase):
+    """Two runs of bytes as one stream, without a copy of them."""
+
+    def __init__(self, *runs: memoryview) -> None:
+        self._runs = [run for run in runs if run]
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._runs:
+            return 0
+        run = self._runs.pop(0)
+        size = min(len(buffer), len(run))
+        buffer[:size] = run[:size]
+        if size < len(run):
+            self._runs.insert(0, run[size:])
+        return size
+
+
+def _regular_columns(data: bytes, start: int, separator: str, width: int, varied: set[int]) -> list[Column] | None:
+    """The columns, by pandas' C parser, if each line is one row of this width. Few `varied` cells are alike."""
+    end = len(data) - len(data[-4096:]) + len(data[-4096:].rstrip(b"\n"))
+    if end <= start:
+        return None
+    # A first row of letters keeps pandas from turning the id 007 into the number 7.
+    letters = separator.join("x" * width).encode() + b"\n"
+    try:
+        frame = pd.read_csv(
+            io.BufferedReader(_Joined(memoryview(letters), memoryview(data)[start:end])),
+            sep=r"\s+" if separator == SPACES else separator,
+            header=None,
+            dtype={position: object if position in varied else "category" for position in range(width)},
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError:
+        return None
+    rows = data.count(b"\n", start, end) + 1
+    if frame.shape != (rows + 1, width):
+        return None
+    columns, quoted, has_quotes = [], 0, b'"' in data
+    for position in range(width):
+        cells = frame.pop(position)
+        if position in varied:
+            texts, codes = cells.tolist()[1:], np.arange(rows)
+        else:
+            texts, codes, letter = cells.array.categories.tolist(), cells.array.codes[1:], cells.array.codes[0]
+            if not (codes == letter).any():
+                del texts[letter]
+                codes = codes - (codes > letter)
+        if has_quotes and separator in "".join(texts):
+            quoted += np.array([text.count(separator) for text in texts])[codes].sum()
+        columns.append(Column("", tidied(texts), codes))
+    if separator == SPACES:
+        return None if "" in columns[-1].texts else columns
+    return columns if data.count(separator.encode(), start, end) - quoted == rows * (width - 1) else None
