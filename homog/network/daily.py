@@ -14,12 +14,13 @@ import xarray as xr
 from homog.options import Method
 from homog.schema import GRID, SERIES_SUFFIXES, UNUSABLE, Flag, break_table, is_multiplicative, variables_of
 
-__all__ = ["daily_result", "is_total", "monthly_records"]
+__all__ = ["crossing_counts", "daily_result", "is_total", "monthly_records"]
 
 MEANS_ONLY = (
     "Breaks are found and sized on monthly values. The daily series is adjusted in its mean,"
     " not in the spread of its extremes."
 )
+_RANGE = {"tmax", "tmin"}
 _REJECTS_ITS_DAYS = int(Flag.OUTLIER | Flag.EXCLUDED_BY_ANALYST)
 
 
@@ -136,9 +137,9 @@ def daily_result(daily_records: xr.Dataset, monthly_result: xr.Dataset) -> xr.Da
         for suffix, series in {"": values, "_raw": raw, "_adjustment": adjustments, "_flag": flags}.items():
             result[variable + suffix] = (GRID, series, monthly_result[variable + suffix].attrs)
         result[variable].attrs["comment"] = MEANS_ONLY
-    if "tmax" in variables and "tmin" in variables:
+    if set(variables) >= _RANGE:
         _flag_crossings(result)
-    return result
+    return result.assign_attrs(crossing_counts(result))
 
 
 def _adjust_days(
@@ -201,10 +202,16 @@ def _edges(means: np.ndarray) -> np.ndarray:
 
 
 def _flag_crossings(result: xr.Dataset) -> None:
-    """Flag and count the days whose minimum lies above their maximum. Which of the two is wrong is not known."""
+    """Flag the days whose minimum lies above their maximum. Which of the two is wrong is not known."""
     crossed = result["tmin"].values > result["tmax"].values
-    for variable in ("tmax", "tmin"):
+    for variable in _RANGE:
         result[f"{variable}_flag"].values[crossed] |= int(Flag.TMIN_ABOVE_TMAX)
-    crossed_in_raw = result["tmin_raw"].values[crossed] > result["tmax_raw"].values[crossed]
-    result.attrs["tmin_above_tmax_days"] = int(crossed.sum())
-    result.attrs["tmin_above_tmax_days_already_in_raw"] = int(crossed_in_raw.sum())
+
+
+def crossing_counts(result: xr.Dataset) -> dict[str, int]:
+    """The attributes that count the days flagged TMIN_ABOVE_TMAX; none for a result that cannot have such days."""
+    if result.attrs["frequency"] != "daily" or not set(variables_of(result)) >= _RANGE:
+        return {}
+    crossed = np.nonzero(result["tmax_flag"].values & int(Flag.TMIN_ABOVE_TMAX))
+    in_raw = result["tmin_raw"].values[crossed] > result["tmax_raw"].values[crossed]
+    return {"tmin_above_tmax_days": in_raw.size, "tmin_above_tmax_days_already_in_raw": int(in_raw.sum())}

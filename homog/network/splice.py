@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from homog.errors import HomogError, HomogWarning
+from homog.network.daily import crossing_counts
 from homog.network.geometry import on_sphere
 from homog.network.prior import TYPICAL_SPREAD, Prior
 from homog.network.result import widened, with_breaks
@@ -105,7 +106,7 @@ def splice(previous: xr.Dataset, redone: xr.Dataset) -> xr.Dataset:
     if changes:
         result = result.drop_dims("change", errors="ignore").assign(xr.concat(changes, "change"))
     _update_trends(result)
-    return result
+    return result.assign_attrs(crossing_counts(result))
 
 
 def _changes(dataset: xr.Dataset) -> xr.Dataset:

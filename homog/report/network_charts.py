@@ -123,7 +123,7 @@ def break_sizes_chart(view: View) -> Chart:
     if view.breaks.empty:
         return Chart(title, "No breaks were found.")
     sizes = view.breaks["size"].to_numpy()
-    sizes = 100 * (sizes - 1) if view.by_ratio else sizes
+    sizes = np.minimum(100 * (sizes - 1), 99.9) if view.by_ratio else sizes
     edges = _bins(np.append(sizes, -sizes), sizes.size)
     counts, centres, width = _counts(sizes, edges), (edges[1:] + edges[:-1]) / 2, 0.9 * float(edges[1] - edges[0])
     sides = [("dark", "Steps up", centres > 0), ("light", "Steps down", centres < 0)]

@@ -20,6 +20,7 @@ from homog.report.view import View, variables_shown
 
 STATIONS_IN_A_FILE = 32
 _SCRIPTS = ("dom", "chart", "map", "table", "network", "station", "main")
+_STYLES = ("page", "data", "media")
 _MOST_INPUTS_LISTED = 200
 
 
@@ -49,7 +50,7 @@ def write_report(
         addresses = {
             "network": site.add("network", "js", f"const NETWORK={_literal(network)};\n"),
             "code": site.add("code", "js", code),
-            "style": site.add("style", "css", _asset("style.css")),
+            "style": site.add("style", "css", "\n".join(_asset(f"{name}.css") for name in _STYLES)),
         }
         site.write_index(_index(result, addresses))
     return site.index

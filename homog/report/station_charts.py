@@ -18,6 +18,7 @@ from homog.stats import prewhiten
 LAGS = 24
 _BLOCK = 512
 _LEAST_YEARS = 5
+_WIDEST_RATIO = 15
 _HALF_A_MONTH = 1 / 24
 
 
@@ -108,6 +109,7 @@ class _Record:
 
         dots = self.departure
         if view.by_ratio:
+            axis = replace(axis, low=max(axis.low, 1 / _WIDEST_RATIO), high=min(axis.high, _WIDEST_RATIO))
             dots = np.where((axis.low < dots) & (dots < axis.high), dots, np.nan)
             beyond = "Dry months and others beyond the scale count in their year's ratio of sums, but have no dot."
         else:

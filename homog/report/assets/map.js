@@ -67,6 +67,7 @@ function boxAround(stations) {
 function stationMap({ variable, stations, box, look, describe, tallest = 560 }) {
   const squeeze = Math.max(Math.cos((((box.south + box.north) / 2) * Math.PI) / 180), 0.2);
   const middle = { lon: (box.west + box.east) / 2, lat: (box.south + box.north) / 2 };
+  const area = (box.east - box.west) * squeeze * (box.north - box.south);
   const view = { ...middle, zoom: 1 };
   const canvas = html("canvas", { role: "img", "aria-label": "Map of the stations, which the table lists too" });
   const tip = tooltip();
@@ -87,7 +88,7 @@ function stationMap({ variable, stations, box, look, describe, tallest = 560 }) 
     const seen = { west: view.lon - across, east: view.lon + across, south: view.lat - down, north: view.lat + down };
     drawLand(context, toX, toY);
     drawGraticule(context, toX, toY, seen, width, height);
-    const radius = clamp(0.23 * view.zoom * Math.sqrt((width * height) / stations.length), 1.4, 6);
+    const radius = clamp(0.25 * scale * Math.sqrt(area / stations.length), 1.4, 6);
     Object.assign(context, { strokeStyle: "#1d273399", lineWidth: Math.min(radius / 6, 0.8) });
     const dots = stations
       .map((station) => ({ station, x: toX(NETWORK.lon[station]), y: toY(NETWORK.lat[station]) }))
