@@ -5,6 +5,9 @@ name: homog
 definitions:
   pool: &pool
     name: homog
+    job_variables:
+      env:
+        DO_NOT_TRACK: "1"
   parameters: &parameters
     config: "{{ $HOMOG_CONFIG }}"
     workspace: "{{ $HOMOG_WORKSPACE }}"

@@ -142,13 +142,14 @@ def load_job(path: str | Path, *, source: str | None = None, workspace: str | Pa
     """Read a config and its decisions. `source` and `workspace` are relative to the current folder."""
     path = Path(path)
     config, folder = load_config(path), path.absolute().parent
-    if isinstance(config.source, Simulated):
+    origin = config.source
+    if isinstance(origin, Simulated):
         if source:
             raise HomogError(f"{path}: a simulated network has no mirror; leave out --source.")
     elif source:
         config = _with_address(config, reveal(source), Path.cwd())
-    elif config.source.address or isinstance(config.source, Files):
-        config = _with_address(config, config.source.address or ".", folder)
+    elif origin.address or isinstance(origin, Files):
+        config = _with_address(config, origin.address or ".", folder)
 
     decisions_path = folder / Path(config.decisions or f"{path.stem}.decisions.toml").expanduser()
     decisions = load_decisions(decisions_path) if config.decisions or decisions_path.exists() else ()

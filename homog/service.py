@@ -68,8 +68,10 @@ def run_network(job: Job, *, accept: bool = False, force: bool = False, observer
         def homogenized(records: xr.Dataset) -> xr.Dataset:
             from homog.pipeline import homogenize
 
-            options = {"method": job.config.method, "compute": job.config.compute, "decisions": job.decisions}
-            return homogenize(records, **options, progress=attempt.computing)
+            method, compute = job.config.method, job.config.compute
+            return homogenize(
+                records, method=method, compute=compute, decisions=job.decisions, progress=attempt.computing
+            )
 
         return attempt.make(homogenized, inputs, job.decisions, kind="full")
 

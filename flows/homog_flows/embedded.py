@@ -22,8 +22,13 @@ def main() -> None:
     threading.Thread(target=watch_parent, daemon=True).start()
 
     import uvicorn
+    from filelock import FileLock
     from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
 
+    # Two servers that set up one new database at the same time ruin it.
+    starting = FileLock(get_current_settings().home / "homog-start.lock")
+    starting.acquire()
     listener = socket.create_server(("127.0.0.1", 0))
 
     class Server(uvicorn.Server):
@@ -32,6 +37,7 @@ def main() -> None:
 
         async def main_loop(self) -> None:
             # Only now, with the database's migrations complete, is it safe to stop.
+            starting.release()
             if not parent_gone.is_set():
                 print(listener.getsockname()[1], flush=True)
                 await super().main_loop()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from prefect import serve
 from prefect.schedules import Cron
@@ -16,7 +17,7 @@ from homog_flows.run import run_flow
 
 def serve_jobs(jobs: Sequence[Job], source: str | None = None) -> None:
     """Block until interrupted. Each flow run reads its config anew; only the schedule is fixed here."""
-    deployments = []
+    deployments: list[Any] = []
     for job in jobs:
         schedule = job.config.schedule
         place = {"config": str(job.path), "workspace": str(job.workspace)}

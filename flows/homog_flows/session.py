@@ -67,7 +67,6 @@ def _check_server(url: str) -> None:
 
 
 def _embedded_server() -> str:
-    from filelock import FileLock
     from prefect.settings import get_current_settings
 
     settings = get_current_settings()
@@ -78,11 +77,8 @@ def _embedded_server() -> str:
             filter(None, [os.environ.get(name) or os.environ.get(name.swapcase()), "127.0.0.1"])
         )
     try:
-        settings.home.mkdir(parents=True, exist_ok=True)
-        # Two servers that set up one new database at the same time ruin it.
-        with FileLock(settings.home / "homog-start.lock", timeout=patience):
-            return _start(environment, patience)
-    except (HomogError, OSError) as error:
+        return _start(environment, patience)
+    except HomogError as error:
         message = f"Prefect cannot use {settings.home}, so it will keep no record of this flow run. {error}"
         warnings.warn(message, HomogWarning, stacklevel=1)
     home = Path(_at_exit.enter_context(tempfile.TemporaryDirectory()))

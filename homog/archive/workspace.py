@@ -100,12 +100,19 @@ class Workspace:
             yield
         finally:
             if outermost:
-                shutil.rmtree(self.scratch, ignore_errors=True)
+                self._empty_scratch()
             lock.release()
+
+    def _empty_scratch(self) -> None:
+        """The folder itself stays: on a full disk, `prune` could not make it again."""
+        for path in self.scratch.glob("*"):
+            shutil.rmtree(path, ignore_errors=True)
+            with suppress(OSError):
+                path.unlink()
 
     def _refuse_foreign_folders(self) -> None:
         """The lock and `prune` delete in these folders, so they must not be somebody's own."""
-        for name in () if self.exists else ("scratch", "inputs", "runs", "reports"):
+        for name in ("scratch", "inputs", "runs", "reports"):
             if (self.folder / name).exists() and not self.exists:
                 raise HomogError(f"{self.folder} is not a homog workspace, and already has a {name!r}. Name another.")
 
@@ -114,7 +121,7 @@ class Workspace:
             marker = self.folder / "workspace.json.part"
             _write_durably(marker, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
             marker.replace(self.folder / "workspace.json")
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        self._empty_scratch()
         for folder in (self.scratch, self.store.folder, self.folder / "runs"):
             folder.mkdir(exist_ok=True)
         # Only a courtesy to whoever waits; on a full disk, `prune` must still get in.

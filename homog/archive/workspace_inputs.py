@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import json
 import shutil
 import tempfile
@@ -10,9 +9,10 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import xarray as xr
+from pydantic import TypeAdapter, ValidationError
 
 from homog.archive.workspace import Workspace
 from homog.config import Config
@@ -74,10 +74,11 @@ def read_inputs(config: Config, inputs: Sequence[Input], locate: Callable[[str],
         data = files["data"]
         if isinstance(config.source, Files) and {f.name for f in data} - {Path(p).name for p in config.source.paths}:
             data = [folder / "data"]  # what was not named one by one may have notes among it
-        options = _reading_options(config.source) | {"stations": next(iter(files["stations"]), None)}
+        lists = {"stations": files["stations"] or None, "history": files["history"] or None}
+        options: dict[str, Any] = _reading_options(config.source) | lists
         try:
             with warnings.catch_warnings(record=True) as heard:
-                records = read(data, history=files["history"] or None, **options)
+                records = read(data, **options)
         except HomogError as error:
             raise HomogError(at_the_source(error)) from None
         for warning in heard:
@@ -95,14 +96,18 @@ def _reading_options(source: Source) -> dict[str, Any]:
         return {"variable": source.variable}
     options = source.options if isinstance(source, Files) else {}
     own_keys = {"paths": "paths", "variable": "variables", "stations": "stations", "history": "history"}
-    parameters = inspect.signature(read).parameters
-    known = [name for name in parameters if name not in own_keys]
-    for name in options:
+    types = get_type_hints(read)
+    known = [name for name in types if name not in (*own_keys, "return")]
+    for name, value in options.items():
         if name in own_keys:
             raise HomogError(f"source.options.{name} belongs in [source], as {own_keys[name]}.")
         if name not in known:
             hint = suggestion(name, known) or f" The keys here are {', '.join(known)}."
             raise HomogError(f"unknown key source.options.{name}.{hint}")
+        try:
+            TypeAdapter(types[name]).validate_python(value, strict=True)
+        except ValidationError as error:
+            raise HomogError(f"source.options.{name}: {error.errors()[0]['msg']}, but is {value!r}.") from None
     return {"variable": list(source.variables) or None, **options}
 
 

@@ -18,14 +18,9 @@ class Pruned(NamedTuple):
 def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
     """Keep the `keep` newest runs, the latest good one and the released ones, each with its parents and inputs."""
     with workspace.lock():
-        runs, latest = workspace.runs(), workspace.latest()
-        wanted = runs[max(0, len(runs) - keep) :] + [workspace.run(run_id) for run_id in workspace.pins()]
-        kept = {
-            ancestor.id: ancestor
-            for run in wanted + [latest] * bool(latest)
-            if run
-            for ancestor in workspace.chain(run)
-        }
+        runs, latest, pins = workspace.runs(), workspace.latest(), workspace.pins()
+        wanted = runs[max(0, len(runs) - keep) :] + [run for run in runs if run.id in pins or run == latest]
+        kept = {ancestor.id: ancestor for run in wanted for ancestor in workspace.chain(run)}
         needed = {file["sha256"] for run in kept.values() for file in run.inputs}
         needed |= {file["sha256"] for file in workspace.read_json("downloads.json", {}).values()}
 

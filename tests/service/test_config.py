@@ -1,9 +1,10 @@
 import re
+from pathlib import Path
 
 import pytest
 
 from homog.cli.init import shipped_configs
-from homog.config import load_config, load_job, parse_config
+from homog.config import Config, load_config, load_job, parse_config
 from homog.errors import HomogError
 
 SOURCE = '[source]\nprovider = "ushcn"\n'
@@ -79,3 +80,10 @@ def test_a_decisions_file_that_the_config_names_must_exist(new_site):
     new_site.configure(top='decisions = "rulings.toml"')
     with pytest.raises(HomogError, match=r"rulings\.toml: No such file"):
         new_site.job()
+
+
+def test_the_manual_names_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
+    schema = Config.model_json_schema()
+    keys = {key for table in [schema, *schema["$defs"].values()] for key in table["properties"]}
+    assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|\b{key} = ", manual)} == set()

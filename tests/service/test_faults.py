@@ -53,7 +53,7 @@ def test_whatever_a_kill_leaves_is_whole_and_the_next_attempt_finishes(site, mon
         run = WORK[work](site.job(workspace=folder)).run
         assert workspace.latest() == run
         assert open_result(run.result_path).tmax.equals(wanted.tmax)
-        assert not workspace.scratch.exists()
+        assert not any(workspace.scratch.iterdir())
 
 
 def test_a_living_process_keeps_others_out_and_a_dead_one_does_not(site, command):
@@ -83,7 +83,7 @@ def test_a_write_that_the_system_refuses_is_told_and_leaves_nothing(site, work, 
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert site.workspace.runs() == runs
     assert_whole(site.workspace)
-    assert not site.workspace.scratch.exists()
+    assert not any(site.workspace.scratch.iterdir())
 
 
 def test_a_disk_that_fills_before_the_pointer_moves_keeps_the_latest_run(site, monkeypatch):

@@ -189,9 +189,12 @@ def test_own_files_are_read_with_the_configs_options(tmp_path, records_of, paths
     assert records.change_note.values.tolist() == ["moved"]
 
 
-def test_a_misspelt_reading_option_is_told_before_prefect_starts(tmp_path, command):
-    put(tmp_path / "a.toml", '[source]\nprovider = "files"\npaths = ["a.csv"]\noptions = {unit = "F"}')
-    with pytest.raises(HomogError, match=r"a\.toml: unknown key source.options.unit. Did you mean 'units'"):
+@pytest.mark.parametrize(
+    ("option", "message"), [('unit = "F"', "Did you mean 'units'"), ('provider_history = "no"', "valid boolean")]
+)
+def test_a_wrong_reading_option_is_told_before_prefect_starts(tmp_path, command, option, message):
+    put(tmp_path / "a.toml", f'[source]\nprovider = "files"\npaths = ["a.csv"]\n[source.options]\n{option}')
+    with pytest.raises(HomogError, match=rf"a\.toml: .*source.options.*{message}"):
         command("run", tmp_path / "a.toml", "--workspace", tmp_path / "w")
 
 

@@ -65,6 +65,8 @@ def select_stations(source: StationSource, records: xr.Dataset) -> xr.Dataset:
 
     from homog.schema import station_positions, variables_of
 
+    if not _criteria(source):
+        return records
     station_positions(records, source.station_ids)
     ids = records["station_id"].values
     present = np.logical_or.reduce([records[name].notnull().values for name in variables_of(records)])
@@ -80,12 +82,14 @@ def select_stations(source: StationSource, records: xr.Dataset) -> xr.Dataset:
     records = records.isel(station=chosen)
     if "change" in records.dims:
         records = records.isel(change=np.isin(records["change_station_id"].values, ids[chosen]))
-    used = year[present[chosen].any(axis=0)]
     steps = np.flatnonzero(present[chosen].any(axis=0))
-    return records.isel(time=slice(int(np.searchsorted(year, used[0])), steps[-1] + 1)) if len(steps) else records
+    return records.isel(time=slice(steps[0], steps[-1] + 1)) if len(steps) else records
+
+
+def _criteria(source: StationSource) -> list[str]:
+    return [key for key in ("countries", "box", "station_ids", "min_years") if getattr(source, key, None)]
 
 
 def criteria(source: StationSource) -> str:
     """The keys by which this config chooses, for a message."""
-    keys = [key for key in ("countries", "box", "station_ids", "min_years") if getattr(source, key, None)]
-    return " and ".join(f"source.{key}" for key in keys) or "[source]"
+    return " and ".join(f"source.{key}" for key in _criteria(source)) or "[source]"
