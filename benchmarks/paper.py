@@ -39,15 +39,16 @@ def ranking(scale: float) -> Verdicts:
 
 
 def consistency(scale: float) -> Verdicts:
-    """Errors of phi by length, with nine shifts of size 2; 10,000 runs; the worst lag's bias"""
-    rows = {
-        (order, length): {"bias": abs(errors.mean(axis=0)).max(), "RMSE": np.sqrt((errors**2).mean())}
-        for order in (1, 2, 4)
-        for length, errors in studies.length_study(order, round(10_000 * scale)).items()
-    }
-    errors = pd.DataFrame(rows).T.rename_axis(["order", "N"])
-    _show(errors, 4)
-    return {f"the error of AR({p}) falls with N": errors.loc[p, "RMSE"].is_monotonic_decreasing for p in (1, 2, 4)}
+    """RMSE of phi by N, with nine shifts of size 2; 10,000 runs"""
+    rmse = pd.DataFrame(
+        {
+            (f"AR({order})", name): {length: np.sqrt((error**2).mean()) for length, error in errors.items()}
+            for order in (1, 2, 4)
+            for name, errors in studies.length_study(order, round(10_000 * scale)).items()
+        }
+    )
+    _show(rmse.T)
+    return {f"{', '.join(case)}: the error falls with N": rmse[case].is_monotonic_decreasing for case in rmse}
 
 
 def coverage(scale: float) -> Verdicts:

@@ -77,14 +77,17 @@ def _in_batches(phi: np.ndarray, length: int, random: np.random.Generator) -> It
         yield simulate_ar(models, length, random)
 
 
-def length_study(order: int, runs: int, lengths: tuple[int, ...] = LENGTHS) -> dict[int, np.ndarray]:
-    """Errors of the difference estimate, (run, lag), by length, with nine shifts of size 2."""
+def length_study(order: int, runs: int, lengths: tuple[int, ...] = LENGTHS) -> dict[str, dict[int, np.ndarray]]:
+    """Errors of the plain and the robust estimate, (run, lag), by length, with nine shifts of size 2."""
     random = np.random.default_rng(order)
-    errors = {}
+    errors: dict[str, dict[int, np.ndarray]] = {"plain": {}, "robust": {}}
     for length in lengths:
         phi, means = random_models(order, runs, random), even_shifts(length, 9, 2.0)
-        fits = [diff_yule_walker(noise + means, order).phi for noise in _in_batches(phi, length, random)]
-        errors[length] = np.concatenate(fits) - phi
+        fits = [
+            [diff_yule_walker(noise + means, order, robust=robust).phi for robust in (False, True)]
+            for noise in _in_batches(phi, length, random)
+        ]
+        errors["plain"][length], errors["robust"][length] = np.concatenate(fits, axis=1) - phi
     return errors
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from homog.cli.progress import progress_bar
+
 _OUTPUT = click.Path(path_type=Path, readable=False)
 _EXAMPLES = """\b
 Examples:
@@ -98,14 +100,13 @@ def detect(
 
     check_outputs([plot, breaks], [file, Path(reference) if reference else None])
     series, other = read_series(file, column, station, reference, **reading)
-    analysis = analyse(
-        compare(series, other, ratio, annual),
-        order=order,
-        estimator=estimator,
-        detector=detector,
-        penalty=FalseAlarm(false_alarm) if false_alarm else penalty,
-        min_size=min_size,
-    )
+    comparison = compare(series, other, ratio, annual)
+    penalty = FalseAlarm(false_alarm) if false_alarm else penalty
+    with progress_bar() as progress:
+        progress("Searching (the first run compiles for half a minute)", 0.0)
+        analysis = analyse(
+            comparison, order=order, estimator=estimator, detector=detector, penalty=penalty, min_size=min_size
+        )
     click.echo(summary(analysis))
     if breaks:
         write_breaks(analysis, breaks)

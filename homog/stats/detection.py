@@ -11,7 +11,15 @@ from numpy.typing import ArrayLike
 from homog.errors import HomogError
 from homog.stats.estimate import fit_ar
 from homog.stats.likelihood import generalized_means
-from homog.stats.penalties import FalseAlarm, Penalty, calibrate, charges_for_lengths, fixed_penalty, simulated_length
+from homog.stats.penalties import (
+    FalseAlarm,
+    Penalty,
+    calibrate,
+    charges_for_lengths,
+    fixed_penalty,
+    runs_for,
+    simulated_length,
+)
 from homog.stats.results import Breaks
 from homog.stats.rows import Status, as_rows, broadcast_rows, check_choice, screened, whole_number
 from homog.stats.search import Detector, Search, noise_scale
@@ -91,4 +99,5 @@ def _calibrated(length: int, rate: float, detector: Detector, min_size: int, sig
         sigma = 1.0 if sigma_is_known else None
         return detect(x, detector=detector, penalty=penalty, min_size=min_size, sigma=sigma).count
 
-    return calibrate(count_breaks, max(length, 2 * min_size), 0.0, rate)
+    noise = np.random.default_rng(length).standard_normal((runs_for(rate), max(length, 2 * min_size)))
+    return calibrate(count_breaks, noise, rate)

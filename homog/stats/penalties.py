@@ -31,6 +31,7 @@ Penalty = ArrayLike | Literal["bic", "mbic"] | FalseAlarm | None
 _NAMED = {"bic": 2.0, "mbic": 3.0}
 _DEFAULTS = {"pelt": 3.0, "wbs": 2 * 1.3**2, "exact": 2.0}
 _LONGEST_SIMULATED = 2000
+_DRAWS = 12
 
 
 def fixed_penalty(penalty: Penalty, detector: str, count: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -60,10 +61,32 @@ def simulated_length(count: int) -> tuple[int, float]:
     return count if count < 20 else min(round(1.2 ** np.ceil(np.log(count) / np.log(1.2))), _LONGEST_SIMULATED), 0.0
 
 
-def calibrate(count_breaks: Callable[[np.ndarray, float], np.ndarray], length: int, phi: float, rate: float) -> float:
-    """The least penalty at which at most `rate` of simulated AR(1) series get a break, by bisection."""
-    runs = int(np.clip(100 / rate, 1000, 10_000))
-    undecided = simulate_ar(np.full((runs, 1), phi), length, seed=length)
+def runs_for(rate: float) -> int:
+    return int(np.clip(200 / rate, 1000, 10_000))
+
+
+def series_that_look_like(
+    persistence: float, estimate: Callable[[np.ndarray], np.ndarray], length: int, runs: int
+) -> np.ndarray:
+    """AR(1) series of any true phi whose *estimated* persistence rounds to about this tenth.
+
+    False alarms come from series whose phi is underestimated. Simulating at the estimate would leave those out.
+    """
+    random, reach = np.random.default_rng(length), 0.05 + 5 / np.sqrt(length)
+    targets = persistence + random.uniform(-0.05, 0.05, runs)
+    series, distances = np.zeros((runs, length)), np.full(runs, np.inf)
+    for _ in range(_DRAWS):
+        phi = random.uniform(max(persistence - reach, -0.95), min(persistence + reach, 0.95), (runs, 1))
+        drawn = simulate_ar(phi, length, random)
+        distance = abs(estimate(drawn) - targets)
+        nearer = distance < distances
+        series[nearer], distances[nearer] = drawn[nearer], distance[nearer]
+    return series
+
+
+def calibrate(count_breaks: Callable[[np.ndarray, float], np.ndarray], series: np.ndarray, rate: float) -> float:
+    """The least penalty at which at most `rate` of these series get a break, by bisection."""
+    undecided, (runs, length) = series, series.shape
     low, high, sure_alarms = 0.0, np.inf, 0
     while high - low > 0.002 * low + 0.01:
         middle = (low + high) / 2 if np.isfinite(high) else 1.5 * low + 2 * np.log(length)

@@ -11,7 +11,16 @@ from numpy.typing import ArrayLike
 
 from homog.stats.estimate import MAX_ORDER, ARFit, Estimator, Order, fit_ar, is_auto
 from homog.stats.likelihood import generalized_means
-from homog.stats.penalties import FalseAlarm, Penalty, calibrate, charges_for_lengths, fixed_penalty, simulated_length
+from homog.stats.penalties import (
+    FalseAlarm,
+    Penalty,
+    calibrate,
+    charges_for_lengths,
+    fixed_penalty,
+    runs_for,
+    series_that_look_like,
+    simulated_length,
+)
 from homog.stats.results import Shifts
 from homog.stats.rows import Status, as_rows, check_choice, screened, whole_number
 from homog.stats.search import Detector, Search
@@ -36,12 +45,7 @@ def find_shifts(
     """
     check_choice(detector, "detector", get_args(Detector))
     rows, shape = as_rows(x)
-    choose = is_auto(order)
-    if choose and detector == "exact":
-        noise = fit_ar(rows, 1, estimator)
-        noise = replace(noise, phi=noise.phi * (np.arange(whole_number(max_order, "max_order", 1)) == 0))
-    else:
-        noise = fit_ar(rows, order, estimator, max_order=max_order)
+    noise = _first_estimate(rows, order, estimator, detector, max_order)
     min_size = max(whole_number(min_size, "min_size", 1), noise.phi.shape[1])
     status, count = screened(rows, 2 * min_size)
     status = np.where((status == Status.OK) & (noise.status > Status.FALLBACK), noise.status, status)
@@ -59,13 +63,20 @@ def find_shifts(
     sigma = np.sqrt(noise.sigma2)
     if detector == "exact":
         phi = noise.phi.copy()
-        starts, orders = search.exact(phi, sigma, choose, False)
+        starts, orders = search.exact(phi, sigma, is_auto(order), False)
         phi[status != Status.OK] = sigma[status != Status.OK] = np.nan
         noise = ARFit(phi, sigma**2, status, orders, count, "likelihood")
     else:
         starts = search.prewhitened(noise.phi).independent(detector, sigma, charges_for_lengths(penalty))
         search = replace(search, status=np.maximum(status, noise.status == Status.FALLBACK).astype(np.int8))
     return sized_shifts(search, starts, noise, shape)
+
+
+def _first_estimate(rows: np.ndarray, order: Order, estimator: Estimator, detector: str, max_order: int) -> ARFit:
+    if is_auto(order) and detector == "exact":  # which chooses the order itself
+        noise = fit_ar(rows, 1, estimator)
+        return replace(noise, phi=noise.phi * (np.arange(whole_number(max_order, "max_order", 1)) == 0))
+    return fit_ar(rows, order, estimator, max_order=max_order)
 
 
 def sized_shifts(search: Search, starts: np.ndarray, noise: ARFit, shape: tuple[int, ...]) -> Shifts:
@@ -81,7 +92,7 @@ def sized_shifts(search: Search, starts: np.ndarray, noise: ARFit, shape: tuple[
 @cache
 def _calibrated(
     length: int,
-    phi: float,
+    persistence: float,
     rate: float,
     order: Order,
     estimator: Estimator,
@@ -96,4 +107,8 @@ def _calibrated(
             x, order, estimator=estimator, detector=detector, penalty=penalty, min_size=min_size, max_order=max_order
         ).count
 
-    return calibrate(count_breaks, max(length, 2 * min_size), phi, rate)
+    def estimate(x: np.ndarray) -> np.ndarray:
+        return _first_estimate(x, order, estimator, detector, max_order).phi.sum(axis=1)
+
+    noise = series_that_look_like(persistence, estimate, max(length, 2 * min_size), runs_for(rate))
+    return calibrate(count_breaks, noise, rate)

@@ -121,7 +121,7 @@ class _Layout:
             steps_a_year, steps = 12, (steps[:, None] * 12 + np.arange(12)).ravel()
         rows, values = np.arange(values.size) // len(cells), values.ravel()
         if (coded := np.isin(values, _MISSING_CODES)).any():
-            warn(f"{table.name}: {coded.sum()} values such as {values[coded][0]:g} were taken for missing.")
+            warn(f"{table.name}: {values[coded][0]:g} was taken for a missing value ({coded.sum()} in all).")
             values[coded] = np.nan
         if np.isinf(values).any():
             table.fail(rows[np.isinf(values).argmax()], "the value is too large to be a number.")
