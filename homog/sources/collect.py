@@ -8,8 +8,9 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import groupby, product
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,16 +19,18 @@ from homog.errors import HomogError
 from homog.schema import KNOWN_VARIABLES
 from homog.sources.cells import Table
 from homog.sources.files import Source, files_under, sources_in
+from homog.sources.fixed import Lines
 from homog.sources.formats import TABLE, format_of, parts_of_table
-from homog.sources.parts import Block, History, NeedsList, Offer, Part, Places, Request
+from homog.sources.parts import Block, History, NeedsList, Offer, Part, Places, Request, Unparsed
 from homog.sources.sheets import table_of
 from homog.sources.tables import tables_in
 from homog.sources.text import warn
 from homog.sources.units import standardize
 
-Input = str | os.PathLike[str] | pd.DataFrame | pd.Series
-Inputs = Input | Iterable[Input]
+Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+Inputs: TypeAlias = Input | Iterable[Input]
 
+_FILES_AT_ONCE = 100
 _DOCUMENT = re.compile(
     r"(?i).*(readme|licen[cs]e|changelog|citation|sha\d+sums|md5sums).*|thumbs\.db|desktop\.ini"
     r"|(ghcn[dm]-(inventory|countries|states|version|flags)|status|mingle-list)\.txt"
@@ -44,6 +47,7 @@ class Findings:
     places: list[Places] = field(default_factory=list)
     histories: list[History] = field(default_factory=list)
     waiting: list[NeedsList] = field(default_factory=list)
+    unparsed: list[Unparsed] = field(default_factory=list)
     offered: set[str] = field(default_factory=set)
     units: dict[str, dict[str, str]] = field(default_factory=dict)  # by variable: as they came, and from which file
     formats: Counter[str] = field(default_factory=Counter)
@@ -63,6 +67,10 @@ class Findings:
                 self.places.append(part)
             elif isinstance(part, History):
                 self.histories.append(part)
+            elif isinstance(part, Unparsed):
+                self.unparsed.append(part)
+                if len(self.unparsed) == _FILES_AT_ONCE or len(part.lines) > 1000:
+                    self.parse(request)
             elif isinstance(part, NeedsList):
                 self.waiting.append(part)
             elif (block := _wanted_rows(part, request.only)).values.size:
@@ -77,6 +85,11 @@ class Findings:
         if kept and format_name:
             self.formats[format_name] += 1
         return kept
+
+    def parse(self, request: Request) -> None:
+        parts, self.unparsed = sorted(self.unparsed, key=lambda part: part.variable), []
+        for (variable, parse), alike in groupby(parts, key=lambda part: part[1:]):
+            self.add([parse(Lines.joined([part.lines for part in alike]), variable)], request, None)
 
     def include(self, other: Findings) -> None:
         """Take over the station lists and histories of files that belong to these."""
@@ -114,6 +127,7 @@ def collect(inputs: Inputs, request: Request, as_table: Callable[[Table], Part] 
         for file in files_under(path):
             for source in sources_in(file):
                 _read(source, source.name == str(path), findings, request, as_table)
+    findings.parse(request)
     for values in findings.waiting:
         findings.add([values.with_ids(_list_for(values, findings, request))], request, None)
     findings.waiting.clear()

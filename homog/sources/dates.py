@@ -82,7 +82,7 @@ def dates_in(table: Table, column: Column, order: DateOrder | None = None, *, ye
         if len(rest) == 2 and not rest[1].isdecimal():
             rest.reverse()
         elif len(rest) == 2 and at == [2] and rest[0].isdecimal():
-            either_way.append(position)
+            either_way.append(int(position))
         if any(len(field) > 2 for field in rest if field.isdecimal()) or not all(map(str.isdecimal, rest[1:])):
             table.refuse(column, text, _not_a_date(text, []))
         numbers = [int(field) if field.isdecimal() else month_of(field) or 0 for field in rest]
@@ -161,11 +161,13 @@ def steps_of(
 
 
 def stamps_months(months: np.ndarray, days: np.ndarray, station: np.ndarray | None = None) -> bool:
-    """Whether these days stand for their months: all at the start, all in the middle or all at the end, one a month."""
-    day, to_end = days - days_of(months) + 1, days_of(months + 1) - days
-    if (day == 1).all() or (to_end == 1).all() or (day.min() == day.max() and months.min() < months.max()):
-        return True
-    if not ((day == 1) | (to_end == 1) | ((day >= 14) & (day <= 17))).all() or months.min() == months.max():
-        return False
-    key = months.astype(np.int64) + (0 if station is None else station.astype(np.int64) << 20)
-    return len(np.unique(key)) == len(np.unique(key * 32 + day))
+    """Whether these days stand for their months: no station has two in a month, or two in a row."""
+    if months.min() == months.max():
+        return bool((days == days_of(months)).all())
+    station = np.zeros(len(days), np.int8) if station is None else station
+    for rows in (np.flatnonzero(station == station[0]), slice(None)):  # one station mostly settles it
+        apart = station[rows].astype(np.int64) << 32
+        dates = np.unique(apart + days[rows])
+        if len(dates) > len(np.unique(apart + months[rows])) or (np.diff(dates) == 1).any():
+            return False
+    return True

@@ -19,17 +19,20 @@ from homog.sources.text import as_utf8, tidied, tidy
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_LINES = 200
+_SMALL_BYTES = 8_000_000  # below this, setting up categories takes longer than it saves
 
 
 def parse_table(data: bytes, name: str, *, encoding: str | None = None, decimal: str | None = None) -> Table:
     """Find the encoding, the separator and the header of a text table, and split it into cells."""
     data = as_utf8(data, name, encoding)
-    sample = [line.decode(errors="replace") for line in data[: 1 << 23].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    sample = [line.decode(errors="replace") for line in data[: 1 << 22].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
     if not any(map(tidy, sample)) and not data.strip():
         raise HomogError(f"{name}: the file is empty.")
     separator = _separator(sample, decimal)
     rows = [_split(line, separator) for line in sample]
     header, first = find_header(rows)
+    if header and "".join(sample[first : first + 1]).startswith(f'"1"{separator}') and len(rows[first]) > len(header):
+        header = ["", *header] if rows[first][-1] else header  # R's row names have no heading at all
     width = max(len(row) for row in [header, *rows[first:]])
     if width > limits.TABLE_COLUMNS:
         raise HomogError(f"{name}: {width:,} columns are more than the limit of {limits.TABLE_COLUMNS:,}.")
@@ -55,6 +58,10 @@ def _separator(sample: list[str], decimal: str | None) -> str:
         return declared[1]
     lines = [line for line in sample if line.strip() and not line.startswith("#")] or sample
     lines = lines[:1] + lines[-40:] if len(lines) > 60 else lines
+    if all(
+        re.fullmatch(r"(\s*(-?\d+(\.\d*)?|NA)(?!\S))+\s*", line) and "\t\t" not in line for line in lines[-40:]
+    ) and any(" " in line for line in lines):
+        return SPACES  # numbers alone, apart by any mixture of spaces and tabs
     for separator in _SEPARATORS:
         split = [line for line in lines if separator in line and len(_split(line, separator)) > 1]
         if len(split) < len(lines) / 2:
@@ -127,7 +134,10 @@ def _regular_columns(data: bytes, start: int, separator: str, width: int, varied
             io.BufferedReader(_Joined(memoryview(letters), memoryview(data)[start:end])),
             sep=r"\s+" if separator == SPACES else separator,
             header=None,
-            dtype={position: object if position in varied else "category" for position in range(width)},
+            dtype={
+                position: object if position in varied or len(data) < _SMALL_BYTES else "category"
+                for position in range(width)
+            },
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -142,6 +152,9 @@ def _regular_columns(data: bytes, start: int, separator: str, width: int, varied
         cells = frame.pop(position)
         if position in varied:
             texts, codes = cells.tolist()[1:], np.arange(rows)
+        elif cells.dtype == object:
+            codes, distinct = pd.factorize(cells.to_numpy()[1:])
+            texts = distinct.tolist()
         else:
             texts, codes, letter = cells.array.categories.tolist(), cells.array.codes[1:], cells.array.codes[0]
             if not (codes == letter).any():

@@ -75,7 +75,7 @@ class Source:
     def first_lines(self) -> list[str]:
         """The first few lines that hold anything, decoded roughly."""
         text = self.head[:8192].decode(marked_encoding(self.head) or "latin-1", "replace")
-        return [line for line in re.split(r"[\r\n]+", text, maxsplit=24)[:24] if line.strip()]
+        return list(filter(str.strip, text.replace("\r", "\n").split("\n", 48)[:48]))
 
     def has_line(self, pattern: str) -> bool:
         """Whether one of the first lines begins so. More than one is tried, as the very first may be the faulty one."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -20,8 +20,18 @@ SPACE, MINUS, ZERO, LINE_FEED = b" -0\n"
 class Lines:
     """Lines of one width. Columns are counted from 1, as in the providers' readmes."""
 
-    def __init__(self, name: str, characters: np.ndarray, numbers: np.ndarray) -> None:
+    def __init__(self, name: str, characters: np.ndarray, numbers: np.ndarray, files: np.ndarray | None = None) -> None:
         self.name, self.characters, self.numbers = name, characters, numbers
+        self.files = files  # each line's, where they come from several
+
+    @classmethod
+    def joined(cls, runs: Sequence[Lines]) -> Lines:
+        files = np.repeat(np.array([run.name for run in runs], dtype=object), [len(run) for run in runs])
+        characters, numbers = (
+            np.concatenate([run.characters for run in runs]),
+            np.concatenate([run.numbers for run in runs]),
+        )
+        return cls(runs[0].name, characters, numbers, files)
 
     @classmethod
     def of(cls, name: str, first_line: int, chunk: bytes, width: int) -> Lines:
@@ -46,10 +56,14 @@ class Lines:
         return len(self.numbers)
 
     def where(self, keep: np.ndarray) -> Lines:
-        return self if keep.all() else Lines(self.name, self.characters[keep], self.numbers[keep])
+        if keep.all():
+            return self
+        return Lines(
+            self.name, self.characters[keep], self.numbers[keep], None if self.files is None else self.files[keep]
+        )
 
     def fail(self, row: int | np.integer, cause: str) -> NoReturn:
-        raise HomogError(f"{self.name}, line {self.numbers[row]}: {cause}.")
+        raise HomogError(f"{self.name if self.files is None else self.files[row]}, line {self.numbers[row]}: {cause}.")
 
     def field(self, first: int, last: int) -> np.ndarray:
         """The bytes in these columns of each line."""
@@ -58,9 +72,10 @@ class Lines:
     def distinct(self, first: int, last: int) -> tuple[list[str], np.ndarray]:
         """The different texts in these columns, and which of them each line has."""
         field = self.field(first, last)
-        new = np.ones(len(field), bool)
-        new[1:] = field[1:] != field[:-1]
-        texts, which = np.unique(field[new], return_inverse=True) if new[1:].any() else (field[:1], np.zeros(1, int))
+        if field.tobytes() == field[:1].tobytes() * len(field):
+            return [text.decode("latin-1").strip() for text in field[:1]], np.zeros(len(field), np.int32)
+        new = np.r_[True, field[1:] != field[:-1]]
+        texts, which = np.unique(field[new], return_inverse=True)
         return [text.decode("latin-1").strip() for text in texts], which.astype(np.int32)[np.cumsum(new) - 1]
 
     def stations(self, only: frozenset[str] | None) -> Lines:
@@ -76,22 +91,23 @@ class Lines:
 
     def integers(self, what: str, first: int, last: int, count: int = 1, stride: int = 1) -> np.ndarray:
         """(line, count) right-aligned integers: the first in these columns, the others `stride` apart."""
-        characters = np.stack([self.letters(column, count, stride) for column in range(first, last + 1)])
+        columns = np.arange(first - 1, last)[:, None] + stride * np.arange(count)
+        characters = self.characters.T[columns]  # (character, item, line), so that each step is one flat pass
         digits = characters - np.uint8(ZERO)
         is_digit, is_space, is_minus = digits < 10, characters == SPACE, characters == MINUS
         good = is_digit[-1] & (is_space[:-1] | ((is_digit | is_minus)[:-1] & is_digit[1:])).all(axis=0)
         if not good.all():
-            row, item = np.argwhere(~good)[0]
-            found = characters[:, row, item].tobytes().decode("latin-1")
-            columns = f"columns {first + item * stride}-{last + item * stride}"
-            self.fail(row, f"expected {what} in {columns}, but found {repr(found) if found.strip() else 'nothing'}")
+            row, item = np.argwhere(~good.T)[0]
+            found = characters[:, item, row].tobytes().decode("latin-1")
+            where = f"columns {first + item * stride}-{last + item * stride}"
+            self.fail(row, f"expected {what} in {where}, but found {repr(found) if found.strip() else 'nothing'}")
         digits *= is_digit
         numbers = digits[0].astype(np.int32)
         for digit in digits[1:]:
             numbers *= 10
             numbers += digit
         numbers *= 1 - 2 * is_minus.any(axis=0).view(np.int8)
-        return numbers
+        return np.ascontiguousarray(numbers.T)
 
     def months(self, year_column: int, month_column: int | None = None) -> np.ndarray:
         """Each line's month, or its January, counted from the start of 1970."""
@@ -115,7 +131,18 @@ class Lines:
         flags *= ~np.isnan(values)
         offsets, lines = np.arange(values.shape[1]), self.numbers[:, None]
         return Block(
-            self.name, variable, frequency, ids, station, start, offsets, values, flags, lines, from_provider=True
+            self.name,
+            variable,
+            frequency,
+            ids,
+            station,
+            start,
+            offsets,
+            values,
+            flags,
+            lines,
+            from_provider=True,
+            files=self.files,
         )
 
 

@@ -62,7 +62,7 @@ def fill(blocks: Sequence[Block], positions: dict[str, int], time: np.ndarray) -
     shape, origin = (len(positions), len(time)), int(time[0].astype(int))
     values, flags = np.full(shape[0] * shape[1], np.nan, np.float32), np.zeros(shape[0] * shape[1], np.int16)
     for block in sorted(blocks, key=_precedence):
-        beginnings = np.array([positions.get(station, -1) for station in block.ids], np.int64) * shape[1] - origin
+        beginnings = np.array([positions[station] for station in block.ids], np.int64) * shape[1] - origin
         for rows, held in _slices(block):
             cells = ((beginnings[block.station[rows]] + block.start[rows])[:, None] + block.offsets)[held]
             new = block.values[rows][held]

@@ -27,7 +27,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> tuple[list[str], int]:
     width = lengths.most_common(1)[0][0] if lengths else 0
     least = min(2, max(filled, default=0), width)
     candidates = [n for n, row in enumerate(rows) if filled[n] >= max(least, 1)]
-    known = {n: len({role_of(cell) for cell in rows[n][:40]} - {None, "note", "flag"}) for n in candidates[:60]}
+    known = {n: len({role_of(cell) for cell in rows[n][:40]} - {None, "note", "flag"}) for n in candidates[:40]}
     numeric = (
         n
         for n in candidates
@@ -56,8 +56,6 @@ def with_header(table: Table, header: list[str], counts: np.ndarray | None = Non
     `counts` are the rows' numbers of cells, where these may differ.
     """
     columns = table.columns
-    if header and counts is not None and set(counts) == {len(header) + 1} and _are_row_names(columns[0]):
-        header = ["", *header]
     headings = header + [""] * (len(columns) - len(header))
     table = replace(table, columns=[replace(c, heading=h) for c, h in zip(columns, headings, strict=False)])
     keep = _data_rows(table)
@@ -76,11 +74,6 @@ def with_header(table: Table, header: list[str], counts: np.ndarray | None = Non
     if counts is not None:
         _check_short_rows(table, counts)
     return replace(table, columns=[column for column in table.columns if column.heading or any(column.texts)])
-
-
-def _are_row_names(column: Column) -> bool:
-    """R numbers the rows in a column that has no heading at all."""
-    return len(column.codes) > 1 and column.cells().tolist() == [str(row + 1) for row in range(len(column.codes))]
 
 
 def _holds_units(table: Table, row: int) -> bool:

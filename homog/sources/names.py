@@ -65,6 +65,7 @@ def split_units(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
+@lru_cache(maxsize=4096)
 def role_of(heading: str) -> str | None:
     word = plain(re.sub(_BRACKETS, "", heading))
     return _ROLE_OF.get(word) or _ROLE_OF.get(plain(re.sub(r"(?i)[_ ](m|ft|deg|dd|mm|[cfk])$", "", heading)))

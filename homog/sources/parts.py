@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,13 +79,17 @@ class Block:
     units: str | None = None  # as the file declares them
     from_provider: bool = False  # already in degC or mm, and checked by the provider
     provisional: bool = False  # gives way to blocks that begin earlier
+    files: np.ndarray | None = None  # each row's, where they come from several
     standardized: bool = False
     kind: Kind | None = None  # where the file says it
 
     def place(self, row: int, column: int) -> str:
-        if self.lines is None:
-            return self.name
-        return f"{self.name}, line {np.broadcast_to(self.lines, self.values.shape)[row, column]}"
+        name = self.name if self.files is None else self.files[row]
+        return (
+            name
+            if self.lines is None
+            else f"{name}, line {np.broadcast_to(self.lines, self.values.shape)[row, column]}"
+        )
 
     def label(self, row: int, column: int) -> str:
         """The station and the date of a value."""
@@ -133,4 +137,12 @@ class NeedsList(NamedTuple):
     with_ids: Callable[[Places], Block]
 
 
-Part = Block | Places | History | Offer | NeedsList
+class Unparsed(NamedTuple):
+    """The lines of a small file. Parsing those of many files at once takes a fraction of the time."""
+
+    lines: Any  # fixed.Lines
+    variable: str
+    parse: Callable[[Any, str], Block]
+
+
+Part = Block | Places | History | Offer | NeedsList | Unparsed

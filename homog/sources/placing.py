@@ -45,7 +45,7 @@ def places_of(findings: Findings, ids: list[str], stations: Inputs | None, reque
         if station not in places.index:
             raise HomogError(f"There is no station {station!r} to serve as a reference.{suggestion(station, ids)}")
         places.loc[station, "reference_only"] = 1
-    return places.fillna({"name": "", "reference_only": 0})
+    return places.astype({"name": object}).fillna({"name": "", "reference_only": 0})
 
 
 def _overruled(places: pd.DataFrame, lists: Sequence[Places]) -> tuple[pd.DataFrame, list[str]]:

@@ -119,10 +119,8 @@ def records_of(findings: Findings, request: Request, stations: Inputs | None, hi
 
 
 def _histories(findings: Findings, history: Inputs | None, request: Request) -> list[History]:
-    histories = []
-    if request.provider_history:
-        findings.include(collect(histories_beside(findings), request))
-        histories += findings.histories
+    findings.include(collect(histories_beside(findings), request))  # they give positions too
+    histories = list(findings.histories) if request.provider_history else []
     if history is not None and (paths := listed(history)):
         given = collect(paths, replace(request, sheet=None), lambda table: changes_in(table, request))
         if not given.histories:

@@ -44,8 +44,13 @@ def steps_in(file: Any, time: Any, where: str, station: np.ndarray | None) -> tu
     months = (year - 1970) * 12 + month - 1
     days, ends = days_of(months) + day - 1, days_of(months + 1)
     which = which.reshape(numbers.shape)
-    one_a_month = len(set(months)) == len(months) > 1
-    if one_a_month or stamps_months(months, np.minimum(days, ends - 1), np.arange(len(months))):
+    owner = (
+        np.indices(numbers.shape)[0] if time.ndim == 2 else np.zeros(len(numbers), int) if station is None else station
+    )
+    real = which[exists]
+    # The 28th of February and the 1st of March are neighbours in some calendars.
+    near = time.ndim == 1 and station is None and len(days) > 1 and np.diff(months * 30 + day).min() < 5
+    if not near and stamps_months(months[real], np.minimum(days, ends - 1)[real], owner[exists]):
         return "monthly", months[which], exists
     if time.ndim == 1 and station is None and len(set(months * 32 + day)) < len(days):
         raise HomogError(f"{where}: there are several times a day. homog needs daily or monthly values.")

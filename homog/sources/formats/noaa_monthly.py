@@ -12,7 +12,7 @@ from homog.errors import HomogError
 from homog.schema import KNOWN_VARIABLES, Flag
 from homog.sources.files import Source
 from homog.sources.fixed import Lines, lines_of, lookup, scaled
-from homog.sources.parts import Block, Offer, Part, Places, Request
+from homog.sources.parts import Block, Offer, Part, Places, Request, Unparsed
 from homog.sources.text import provider_text, tidy
 
 USHCN_LINE = r"\w{11}[ 1-4]\d{4}([ \-\d]{5}\d...){2}"
@@ -36,7 +36,11 @@ def read_ushcn(source: Source, request: Request) -> Iterator[Part]:
     if named and not request.wants(variable):
         return
     for lines in lines_of(source, 124, request.only):
-        yield _years(lines, variable, lines.months(13), first=17, last=22)
+        yield Unparsed(lines, variable, _ushcn_years)
+
+
+def _ushcn_years(lines: Lines, variable: str) -> Block:
+    return _years(lines, variable, lines.months(13), first=17, last=22)
 
 
 def read_ghcnm(source: Source, request: Request) -> Iterator[Part]:
