@@ -63,7 +63,7 @@ def write_result(
                 with _explaining_failure(partial):
                     for name, values in block.data_vars.items():
                         place = tuple(stations if dim == "station" else slice(None) for dim in values.dims)
-                        file[name][place] = _encoded(values.values)
+                        file[str(name)][place] = _encoded(values.values)
         finally:
             with _explaining_failure(partial):
                 file.close()
@@ -100,7 +100,7 @@ def _define(file: netCDF4.Dataset, result: xr.Dataset, attributes: Mapping[str, 
     """Lay out the file, and write all but the series."""
     file.setncatts(_file_attributes(result))
     for dimension, size in result.sizes.items():
-        file.createDimension(dimension, size)
+        file.createDimension(str(dimension), size)
     for name, attrs in attributes.items():
         variable = result[name].variable
         stored = _create(file, name, variable)
@@ -131,8 +131,9 @@ def _file_attributes(result: xr.Dataset) -> Attributes:
 
 
 def _create(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> netCDF4.Variable:
+    dimensions = tuple(map(str, variable.dims))
     if variable.dtype.kind in "OUT":
-        return file.createVariable(name, str, variable.dims)
+        return file.createVariable(name, str, dimensions)
     dtype = _encoded(np.empty(0, variable.dtype)).dtype
     options: dict[str, Any] = {"fill_value": np.nan if dtype.kind == "f" and name not in variable.dims else False}
     if variable.size > 1000:
@@ -142,7 +143,7 @@ def _create(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> netCDF4.
         stations = min(variable.sizes["station"], max(1, _CHUNK_BYTES // (variable.shape[-1] * dtype.itemsize)))
         chunk = [stations if dim == "station" else 1 for dim in variable.dims[:-1]]
         options |= {"chunksizes": (*chunk, variable.shape[-1]), "chunk_cache": 8 * _CHUNK_BYTES}
-    stored = file.createVariable(name, dtype, variable.dims, **options)
+    stored = file.createVariable(name, dtype, dimensions, **options)
     stored.set_auto_maskandscale(False)
     return stored
 

@@ -50,7 +50,7 @@ def _stations(result: xr.Dataset, variable: str) -> str:
 def _values(result: xr.Dataset, variable: str) -> str:
     present, counts = 0, dict.fromkeys(_FLAGS, 0)
     for _, block in station_blocks(result[[f"{variable}_raw", f"{variable}_flag"]]):
-        present += np.count_nonzero(~np.isnan(block[f"{variable}_raw"].values))
+        present += int(np.count_nonzero(~np.isnan(block[f"{variable}_raw"].values)))
         for flag in counts:
             counts[flag] += int(np.count_nonzero(block[f"{variable}_flag"].values & flag.value))
     return ", ".join([f"{present:,} read", *(f"{count:,} {_FLAGS[flag]}" for flag, count in counts.items() if count)])

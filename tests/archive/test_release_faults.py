@@ -147,7 +147,7 @@ def test_a_full_workspace_is_a_clear_error(site, monkeypatch):
     with pytest.raises(HomogError, match=r"workspace: No space left on device"):
         site.publish()
     assert entries(str(site.releases)) == []
-    assert not site.workspace.scratch.exists()
+    assert not any(site.workspace.scratch.iterdir())
 
 
 def test_a_target_that_is_no_folder_is_named_before_prefect_starts(site, command):

@@ -1,0 +1,57 @@
+"""Files that earlier versions wrote must always open. Add a fixture for each new format version; change none."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from homog import break_table, open_result, to_frame
+from homog.archive import provenance, provenance_of, summary_text
+from homog.archive.release import record
+from homog.archive.release.bag import check_bag, payload_path
+from homog.archive.workspace_inputs import read_inputs
+from homog.config import parse_config
+from homog.schema import monthly_view
+
+FIXTURES = Path(__file__).parent / "formats"
+
+
+@pytest.fixture
+def release_v1(site):
+    shutil.unpack_archive(FIXTURES / "release-v1.zip", site.releases)
+    return next(site.releases.iterdir())
+
+
+def test_each_format_version_has_its_fixture():
+    assert all((FIXTURES / f"result-v{n}.nc").exists() for n in range(1, provenance.FORMAT_VERSION + 1))
+    assert all((FIXTURES / f"release-v{n}.zip").exists() for n in range(1, record.FORMAT_VERSION + 1))
+
+
+def test_a_result_of_version_1_opens(command, tmp_path):
+    result = open_result(FIXTURES / "result-v1.nc")
+    assert list(result["station_id"].values) == ["A1", "B2"]
+    assert (result["time"].values[-1], monthly_view(result).sizes["time"]) == (np.datetime64("1961-12-31"), 12)
+    assert to_frame(result)["tmax_raw"][0] == np.float32(11.22)
+    assert break_table(result)[["station_id", "size"]].values.tolist() == [["A1", 0.7], ["B2", 0.7]]
+    assert provenance_of(result)["run"] == {"run_id": "1"}
+    assert summary_text(result).startswith("tmax: 2 stations, daily, 1961-01-01 to 1961-12-31")
+    command("export", FIXTURES / "result-v1.nc", "-o", tmp_path / "values.csv", "--raw")
+    assert (tmp_path / "values.csv").read_text().splitlines()[1] == "A1,1961,1,1,11.22"
+
+
+def test_a_release_of_version_1_is_verified_and_its_inputs_are_read(release_v1):
+    found = check_bag(release_v1, "the fixture")
+    assert [step.kind for step in found.runs] == ["full", "reprocess"]
+    last = found.runs[-1]
+    records = read_inputs(
+        parse_config(last.config), last.inputs, lambda sha: payload_path(release_v1, found.input_paths[sha])
+    )
+    np.testing.assert_array_equal(records["tavg"], open_result(payload_path(release_v1, found.result))["tavg_raw"])
+
+
+def test_a_release_of_version_1_can_be_followed_by_another(release_v1, site):
+    changes = json.loads(Path(site.publish().address, "data/changes.json").read_text())
+    assert changes["previous"] == release_v1.name
+    assert len(changes["variables"][0]["stations_gained"]) == 4
