@@ -11,7 +11,7 @@ import numpy as np
 
 from homog.errors import HomogError
 from homog.sources.cells import SPACES, Column, Table
-from homog.sources.names import role_of
+from homog.sources.names import month_of, role_of
 from homog.sources.text import warn
 
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:/\-+eET ]*")
@@ -37,16 +37,21 @@ def find_header(rows: Sequence[Sequence[str]]) -> tuple[list[str], int]:
     named = [n for n in known if known[n] and 2 * filled[n] > width and (n <= first_numbers or known[n] > 1)]
     above = [n for n in candidates if n < first_numbers and 2 * filled[n] >= width and len(rows[n]) >= width - 1]
     if named:
-        position = max(named, key=lambda n: (known[n], filled[n], -n))
+        position = max(named, key=lambda n: (known[n], len(rows[n]) == width, filled[n], -n))
     elif above:
         position = above[-1] if first_numbers < len(rows) else above[0]
-    elif first_numbers < len(rows) and not rows[first_numbers][0] and filled[first_numbers] == width - 1 > 0:
-        position = first_numbers  # an unnamed index, then numbers as headings
+    elif [bool(_NUMERIC.fullmatch(row[0])) for row in rows[first_numbers:][:3] if row][:2] == [
+        False,
+        True,
+    ] and width > 1:
+        position = first_numbers  # a word above the dates, then numbers as headings
     else:
         return [], min(first_numbers, *candidates[-1:], len(rows))
     header = list(rows[position])
     if header[0].startswith("#"):
         header = header[1:] if header[0] == "#" and len(header) > width else [header[0].lstrip("# "), *header[1:]]
+    if len(header) == width - 1 and month_of(header[0]) == 1:
+        header.insert(0, "")  # apart by spaces, with nothing above the years
     return header, position + 1
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from homog.errors import HomogError
 from homog.sources.cells import Column, Table
-from homog.sources.names import plain, role_of
+from homog.sources.names import month_of, plain, role_of
 
 Roles = dict[str, Column]
+_MEASURED = ("value", "lat", "lon", "elevation")
 _MAY_REPEAT = ("note", "flag", "name")
 
 
@@ -24,14 +25,22 @@ def roles_of(table: Table) -> tuple[Roles, list[Column]]:
             continue
         if role == "date" and all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?|", text) for text in column.texts[:50]):
             continue  # the time of day
-        if role == "station" and column.heading == "ID" and position and _has_fractions(column):
-            role = None  # a station called ID
+        if position == 0 and not column.heading and any(map(month_of, table.header[1:2])) and _holds_years(column):
+            role = "year"
+        if role not in (None, *_MEASURED) and {"year", "date"} & set(roles) and _holds_measurements(column):
+            role = None  # a station called ID, Mon or Source
         if role is None:
             others.append(column)
         elif role not in roles:
             roles[role] = column
         elif role not in _MAY_REPEAT:
             others += _settle(table, roles, role, column)
+    if (
+        "elevation" in roles
+        and not {"station", "name", "lat", "value"} & set(roles)
+        and _holds_measurements(roles["elevation"])
+    ):
+        others.append(roles.pop("elevation"))
     if "station" not in roles and "name" in roles:
         roles["station"] = roles["name"]
     return roles, others
@@ -43,8 +52,14 @@ def _numbers_the_rows(table: Table, column: Column) -> bool:
     return unnamed and all(text.isdecimal() for text in column.texts) and min(map(int, column.texts)) < 1000
 
 
-def _has_fractions(column: Column) -> bool:
-    return len(column.texts) > 12 and any(re.fullmatch(r"-?\d+[.,]\d*[1-9]", text) for text in column.texts[:50])
+def _holds_measurements(column: Column) -> bool:
+    """Most cells have decimals, as no month, name or flag has."""
+    sample = column.texts[:50]
+    return 2 * sum(bool(re.fullmatch(r"-?\d+[.,](\d?[1-9]|\d{4,})", text)) for text in sample) > len(sample)
+
+
+def _holds_years(column: Column) -> bool:
+    return all(re.fullmatch(r"[12]\d{3}", text) for text in column.texts[:50])
 
 
 def _settle(table: Table, roles: Roles, role: str, column: Column) -> list[Column]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import homog
 from homog import HomogError, HomogWarning, read
 from homog.schema import Flag
 
@@ -123,3 +124,21 @@ def test_netcdf_variables_to_choose_from(netcdf):
     with pytest.raises(HomogError, match=r"any of 'a', 'b'. Choose one with --column"):
         read(path, variable="tavg")
     assert read(path, variable="tavg", column="b").tavg.sum() == 2
+
+
+def test_a_result_file_reads_back(write, tmp_path):
+    rows = "".join(f"{station},1950,{month},{month * 1000.5}\n" for station in ("=1+1", "B") for month in (1, 2, 3))
+    records = read(
+        write("a.csv", "station,year,month,value\n" + rows),
+        variable="flow",
+        kind="multiplicative",
+        units="m3 s-1",
+        stations=write("list.csv", "station,lat,lon,name,reference_only\n=1+1,1,2,Ünter,0\nB,2,3,,1\n"),
+        history=write("history.csv", "station,date,note\nB,1950-02-10,new weir\n"),
+    )
+    records.flow_flag[0, 1] = Flag.FAILED_PROVIDER_CHECK
+    homog.write_result(homog.homogenize(records), tmp_path / "a.nc")
+    assert read(tmp_path / "a.nc").flow.count() == 5
+    again = read(tmp_path / "a.nc", column="flow_raw")
+    xr.testing.assert_equal(again, records)
+    assert again.flow.attrs == {"units": "m3 s-1", "kind": "multiplicative"}

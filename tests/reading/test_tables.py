@@ -120,6 +120,7 @@ def test_a_guess_is_announced(write, cells, content, warning):
         ("date,value\n18264,1\n", "line 2: .* spreadsheet's day number"),
         (f"year,{MONTHS[36:]},{MONTHS[:35]}\n1950{',1' * 12}\n", "begin with 'Oct', so a row spans two years"),
         ("STATION,DATE,TAVG,TAVG_ATTRIBUTES\nA,1950-01,12,\n", "Set --units"),
+        ("year,month,mean,days\n1950,1,2.5,31\n", "any of 'mean', 'days'"),
         ("apples,pears\n1,2\n", "needs a header with year and month"),
     ],
 )
@@ -152,6 +153,21 @@ def test_the_variable_must_be_named_somewhere(write):
     assert (both.tmax.max(), both.tmin.max()) == (20, 10)
     records = read(write("a.csv", "date,high,low\n1950-01,5,1\n"), column={"tmax": "high", "tmin": "low"})
     assert (records.tmax.item(), records.tmin.item()) == (5, 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("date,min,max\n1950-01,1,5\n", {"a": 5}),
+        ("date,Mon,ID,Alt,B\n1950-01,1.5,2.5,3.5,4\n", {"Mon": 1.5, "ID": 2.5, "Alt": 3.5, "B": 4}),
+        ("when,1001,1002\n1950-01,1,2\n", {"1001": 1, "1002": 2}),
+        ("product,station,date,Highs in deg F\nIDC2,A,1950-01,50\n", {"A": 10}),
+        (f"{MONTHS.replace(',', ' ')} YEAR\n" + "".join(f"{y} 3{' NA' * 11} 9\n" for y in (1950, 1951)), {"a": 3}),
+    ],
+)
+def test_headings_that_could_mislead(write, content, expected):
+    records = read(write("a.csv", content), variable="tmax")
+    assert dict(zip(records.station_id.values, records.tmax.values[:, 0], strict=True)) == expected
 
 
 def test_days_or_months(write):

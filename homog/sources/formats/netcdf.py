@@ -45,7 +45,7 @@ def _parts(file: Any, source: Source, request: Request) -> Iterator[Part]:
     series = {name: v for name, v in file.variables.items() if _is_series(file, v)}
     if not series:
         raise HomogError(f"{source.name}: no variable has a time coordinate with units like 'days since 1950-01-01'.")
-    ours = [name for name in str(_attribute(file, "variables")).split() if f"{name}_flag" in series]
+    ours = [name for name in str(_attribute(file, "homog_variables")).split() if f"{name}_flag" in series]
     yield Offer(ours or [_meaning(name, v) or name for name, v in series.items()])
     for variable, name in _chosen(series, ours, source.name, request).items():
         data = series[name]

@@ -15,6 +15,8 @@ from homog.sources.units import is_unit, suits, units_in_title
 
 SUMMARY = r"ann(ual|uel|o)?|year(ly)?|jahr|total|sum(me)?|mean|average|avg|mittel|djf|mam|jja|son|win|spr|aut"
 BY_PRODUCT = r"(.*[_. ])?(raw|adjustment|uncertainty|flags?|attributes|qc)"
+_EXTREMES = {"max": "tmax", "maximum": "tmax", "min": "tmin", "minimum": "tmin", "mean": "tavg", "avg": "tavg"}
+_NO_STATION = r"n?days?|count|anomaly|humidity|pressure|snow(fall)?|wind|sun(shine)?|min|max|hour|error|std(ev)?"
 _TEMPERATURE = ("temp", "temperature", "temperatur", "temperatura", "t")
 
 
@@ -31,6 +33,9 @@ def value_columns(
         raise HomogError(f"{table.name}: there is no column of values among {some(table.header)}.")
     chosen = _asked_for(table, variable, request)
     named = [(name, column) for column in others if (name := variable_named(column.heading, request))]
+    extremes = {_EXTREMES.get(plain(split_units(column.heading)[0])): column for column in others}
+    if not named and {"tmax", "tmin"} <= set(extremes):
+        named = [(name, column) for name, column in extremes.items() if name]
     if "station" not in roles and _are_stations(others, [column for _, column in named]):
         named = []
     for name, column in named:
@@ -46,12 +51,20 @@ def value_columns(
         return chosen
     variable = variable or request.sole_variable(table.name)
     if "value" in roles:
+        if "station" not in roles and (
+            unused := [c.heading for c in others if not re.fullmatch(BY_PRODUCT, c.heading.lower())]
+        ):
+            warn(f"{table.name}: column {roles['value'].heading!r} was read, and {some(unused)} left out.")
         return {variable: roles["value"]}
     if temperatures and variable == "prcp":
         raise HomogError(f"{table.name}: no column is named for prcp among {some(table.header)}. Set --column.")
-    if "station" not in roles and not temperatures:
+    elements = any(re.fullmatch(_NO_STATION, plain(split_units(column.heading)[0])) for column in others)
+    if "station" not in roles and not temperatures and not (elements and len(others) <= 8):
         return None
     candidates = [column for column in others if not re.fullmatch(BY_PRODUCT, column.heading.lower())] or others
+    candidates = [
+        c for c in candidates if any(re.match(r"[-+\u2212]?[.,]?\d", text) for text in c.texts[:50])
+    ] or candidates
     if len(temperatures) == 1 and variable == "tavg":
         candidates = temperatures
     if len(candidates) > 1:
@@ -122,7 +135,12 @@ def declared_units(table: Table, roles: Roles, column: Column, variable: str, re
         _is_unit_of(bracketed, variable) or (names_values and (is_unit(bracketed) or variable not in KNOWN_VARIABLES))
     ):
         return bracketed
-    return units_in_title(table.titles, variable)
+    in_heading = units_in_title([column.heading], variable) if names_values else None
+    if bracketed and names_values and not in_heading and variable not in request.units:
+        warn(
+            f"{table.name}: {bracketed!r} in {column.heading!r} is no unit that homog knows. Set --units if it is one."
+        )
+    return in_heading or units_in_title(table.titles, variable)
 
 
 def note_unused_flags(table: Table) -> None:
