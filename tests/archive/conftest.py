@@ -35,7 +35,12 @@ doi = "10.5072/example"
 
 def _series(ids, time, variable, random, **options):
     shape = len(ids), len(time)
-    raw = np.round(random.gamma(1, 5, shape) if variable == "prcp" else random.normal(8, 9, shape), 2)
+    raw = np.round(
+        random.gamma(1, 3 if "frequency" in options else 60, shape)
+        if variable == "prcp"
+        else random.normal(8, 9, shape),
+        2,
+    )
     raw[random.random(shape) < 0.1] = np.nan
     result = make_records(ids, time, {variable: raw}, **options)
     values, flags = result[variable], result[f"{variable}_flag"].values

@@ -131,6 +131,15 @@ def test_a_target_that_fills_up_is_left_as_it_was(site, to, monkeypatch):
     assert (entries(to), site.workspace.pins()) == ([], {})
 
 
+def test_a_file_systems_own_message_loses_its_credentials(site, monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("No answer from http://ann:hunter2@127.0.0.1/bucket?signature=xyzzy")
+
+    monkeypatch.setattr(Target, "_put", refuse)
+    with pytest.raises(HomogError, match=r"No answer from http://127\.0\.0\.1/bucket\.$"):
+        site.publish()
+
+
 def test_a_file_that_is_lost_on_the_way_is_noticed(site, monkeypatch):
     put = Target._put
     monkeypatch.setattr(Target, "_put", lambda self, files: put(self, dict(list(files.items())[1:])))

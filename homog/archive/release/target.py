@@ -18,6 +18,7 @@ from typing import NamedTuple
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
+from homog.archive.provenance import without_credentials
 from homog.archive.release.bag import DECLARATION, FOLDER_NAME, INFO, MANIFEST, TAG_MANIFEST, files_in, manifest_entries
 from homog.archive.release.record import RECORD, Record, parse_record
 from homog.errors import HomogError
@@ -222,7 +223,7 @@ class Target:
                 cause = "it is a file, not a folder"
             for secret in filter(None, [self._parts.login, self._parts.login.partition(":")[2]]):
                 cause = cause.replace(secret, "***")
-            raise HomogError(f"Cannot {verb} {self.address}: {cause.rstrip('.')}.") from None
+            raise HomogError(f"Cannot {verb} {self.address}: {without_credentials(cause).rstrip('.')}.") from None
 
 
 def _inside(name: str, origin: str) -> str:
