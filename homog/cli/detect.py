@@ -19,11 +19,11 @@ Examples:
 
 
 def _order(context: click.Context, option: click.Parameter, text: str) -> int | str:
-    return text if text == "auto" else click.IntRange(0, 24).convert(text, option, context)
+    return text if text == "auto" else click.IntRange(0, 24)(text, option, context)
 
 
 def _penalty(context: click.Context, option: click.Parameter, text: str | None) -> float | str | None:
-    return text if text in (None, "bic", "mbic") else click.FloatRange(0, min_open=True).convert(text, option, context)
+    return text if text in (None, "bic", "mbic") else click.FloatRange(0, min_open=True)(text, option, context)
 
 
 @click.command(epilog=_EXAMPLES)

@@ -1,7 +1,11 @@
 """Breaks and AR noise together, by the penalized exact likelihood.
 
 From each of a few proposed segmentations, the search alternates between refitting the noise and improving the breaks.
-It keeps the best end point. The likelihood is exact; the search is local.
+It keeps the best end point. The likelihood is exact; the search is local. With order p and m breaks it minimizes
+
+    n log(squared innovations / (n - p - 1 - 2 m)) + log determinant + penalty m + p log n,
+
+where a known sigma turns the first term into the squared innovations over sigma^2.
 """
 
 from __future__ import annotations
@@ -121,7 +125,8 @@ def exact_rows(
                     for j in range(len(model)):
                         phi[i, j] = model[j]
                     mark(following, times, starts[i])
-                if not _improve(form, following, n, penalty[i] * variance, min_size):
+                price = penalty[i] if sigma_is_known else penalty[i] * residual / n + 2 * variance  # of one more break
+                if not _improve(form, following, n, price, min_size):
                     break
 
 
