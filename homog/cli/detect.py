@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,18 @@ Examples:
 """
 
 
-def _order(context: click.Context, option: click.Parameter, text: str) -> int | str:
-    return text if text == "auto" else click.IntRange(0, 24)(text, option, context)
+def _number_or(number: click.ParamType, wanted: str, *words: str) -> Callable[..., Any]:
+    def convert(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+        try:
+            return text if text in words else number(text)
+        except click.BadParameter:
+            raise click.BadParameter(f"{text!r} is not {wanted} or {' or '.join(words)}.") from None
+
+    return convert
 
 
-def _penalty(context: click.Context, option: click.Parameter, text: str | None) -> float | str | None:
-    return text if text in (None, "bic", "mbic") else click.FloatRange(0, min_open=True)(text, option, context)
+_order = _number_or(click.IntRange(0, 24), "a whole number from 0 to 24", "auto")
+_penalty = _number_or(click.FloatRange(0, min_open=True), "a positive number", "bic", "mbic")
 
 
 @click.command(epilog=_EXAMPLES)

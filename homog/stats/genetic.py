@@ -16,8 +16,8 @@ from homog.stats.likelihood import backward_messages, fill_form, observations, r
 from homog.stats.moments import LEAST_PAIRS
 from homog.stats.results import Shifts
 from homog.stats.rows import Status, as_rows, kernel, screened, whole_number
-from homog.stats.search import Search
-from homog.stats.segments import NO_WEIGHTS
+from homog.stats.search import Search, noise_scale
+from homog.stats.segments import MOST_SQUARES, NO_WEIGHTS
 from homog.stats.shifts import sized_shifts
 
 _PATIENCE = 40  # generations with no gain
@@ -40,6 +40,10 @@ def fit_mdl(
     min_size = max(whole_number(min_size, "min_size", 1), lags)
     sizes = whole_number(population, "population", 2), whole_number(generations, "generations", 1)
     status, count = screened(rows, max(2 * min_size, LEAST_PAIRS + 2 * lags + 2))
+    with np.errstate(all="ignore"):
+        spread = np.fmax.reduce(rows, axis=1, initial=-np.inf) - np.fmin.reduce(rows, axis=1, initial=np.inf)
+        well_scaled = spread**2 / noise_scale(rows) ** 2 < MOST_SQUARES
+    status[(status == Status.OK) & ~well_scaled] = Status.ILL_SCALED
     starts, orders = np.zeros(rows.shape, bool), np.full(len(rows), lags)
     phi, sigma2 = np.full((len(rows), lags), np.nan), np.full(len(rows), np.nan)
     for i in np.flatnonzero(status == Status.OK):

@@ -7,7 +7,7 @@ import numpy as np
 from homog.stats.rows import kernel
 
 NO_WEIGHTS = np.empty((0, 0))
-_MOST_SQUARES = 1e13  # in noise variances: beyond it, the rounding of a sum rivals a penalty
+MOST_SQUARES = 1e13  # in noise variances: beyond it, the rounding of a sum rivals a penalty
 _MOST_MASS = 1e15  # in lightest weights: beyond it, a weight vanishes from the sum
 
 
@@ -35,7 +35,7 @@ def running_sums(
             times[n] = t
             n += 1
             mass[n], total[n] = mass_now, total_now
-    return n if squares < _MOST_SQUARES else 0
+    return n if squares < MOST_SQUARES else 0
 
 
 @kernel

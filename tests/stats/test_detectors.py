@@ -68,12 +68,11 @@ def test_no_segment_is_shorter_than_min_size(search):
     assert np.diff([0, *search(x, min_size=25).positions, 300]).min() >= 25
 
 
-@pytest.mark.parametrize("call", [detect, find_shifts])
-@pytest.mark.parametrize("detector", DETECTORS)
-def test_a_fill_value_that_swamps_the_noise_is_marked(call, detector):
+@every_search
+def test_a_fill_value_that_swamps_the_noise_is_marked(search):
     x = two_shifts()
     x[150] = 9.97e36
-    found = call(x, detector=detector)
+    found = search(x)
     assert (found.status, found.count) == (Status.ILL_SCALED, 0)
 
 
