@@ -2,7 +2,7 @@
 
 python benchmarks/reading.py [CASE ...] [--folder DIR]
 
-The files take 5 GB in all; each is deleted after its case unless --folder is given. With HOMOG_TEST_DATA, the real
+The files take 6 GB in all; each is deleted after its case unless --folder is given. With HOMOG_TEST_DATA, the real
 USHCN archive is timed too.
 """
 

@@ -149,9 +149,11 @@ def steps_of(
         return "monthly", months
     if not dates.day.all():
         table.fail(dates.day.argmin(), "this row has no day, but others have.")
-    firsts, ends = days_of(months), days_of(months + 1)
-    days = firsts + dates.day - 1
-    bad = days >= ends
+    days = days_of(months)
+    days += dates.day
+    days -= 1
+    bad = dates.day > 28
+    bad[bad] = days[bad] >= days_of(months[bad] + 1)
     if blank_in and bad.any():
         bad &= ~np.all([column.where(is_blank) for column in blank_in], axis=0)
     if bad.any():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,18 @@ _SAMPLE_LINES = 200
 _SMALL_BYTES = 8_000_000  # below this, setting up categories takes longer than it saves
 
 
-def parse_table(data: bytes, name: str, *, encoding: str | None = None, decimal: str | None = None) -> Table:
-    """Find the encoding, the separator and the header of a text table, and split it into cells."""
+def parse_table(
+    data: bytes,
+    name: str,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    needed: Callable[[str], bool] | None = None,
+) -> Table:
+    """Find the encoding, the separator and the header of a text table, and split it into cells.
+
+    Columns whose headings are not `needed` may be left out, which saves time.
+    """
     data = as_utf8(data, name, encoding)
     sample = [line.decode(errors="replace") for line in data[: 1 << 22].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
     if not any(map(tidy, sample)) and not data.strip():
@@ -40,7 +51,15 @@ def parse_table(data: bytes, name: str, *, encoding: str | None = None, decimal:
         n for row in rows[first : first + 5] for n, cell in enumerate(row) if re.fullmatch(r"-?\d+\.\d{6,}", cell)
     }
     varied -= {n for n, heading in enumerate(header) if role_of(heading) not in (None, "value")}
-    columns, lines, counts = _body(data, name, separator, first, width, len(header), varied)
+    chosen = [n for n in range(width) if not needed or n >= len(header) or needed(header[n])]
+    stream = io.BytesIO(data)
+    for _ in range(first):
+        stream.readline()
+    if columns := _regular_columns(data, stream.tell(), separator, width, chosen, varied):
+        lines, counts = np.arange(first + 1, first + 1 + len(columns[0].codes), dtype=np.int32), None
+        header = [header[n] for n in chosen if n < len(header)]
+    else:
+        columns, lines, counts = _irregular_rows(stream.read().decode(), name, separator, first, width, len(header))
     table = Table(name, columns, lines, separator, decimal, [line for line in sample[: first - bool(header)] if line])
     return with_header(table, header, counts)
 
@@ -58,9 +77,7 @@ def _separator(sample: list[str], decimal: str | None) -> str:
         return declared[1]
     lines = [line for line in sample if line.strip() and not line.startswith("#")] or sample
     lines = lines[:1] + lines[-40:] if len(lines) > 60 else lines
-    if all(
-        re.fullmatch(r"(\s*(-?\d+(\.\d*)?|NA)(?!\S))+\s*", line) and "\t\t" not in line for line in lines[-40:]
-    ) and any(" " in line for line in lines):
+    if all(re.fullmatch(r" *(-?\d+(\.\d*)?|NA)(( +|\t)(-?\d+(\.\d*)?|NA))* *", line) for line in lines):
         return SPACES  # numbers alone, apart by any mixture of spaces and tabs
     for separator in _SEPARATORS:
         split = [line for line in lines if separator in line and len(_split(line, separator)) > 1]
@@ -75,16 +92,10 @@ def _separator(sample: list[str], decimal: str | None) -> str:
     return SPACES
 
 
-def _body(
-    data: bytes, name: str, separator: str, first: int, width: int, headings: int, varied: set[int]
-) -> tuple[list[Column], np.ndarray, np.ndarray | None]:
-    """The columns, each row's line, and each row's number of cells unless all rows have the same."""
-    stream = io.BytesIO(data)
-    for _ in range(first):
-        stream.readline()
-    if columns := _regular_columns(data, stream.tell(), separator, width, varied):
-        return columns, np.arange(first + 1, first + 1 + len(columns[0].codes), dtype=np.int32), None
-    text = stream.read().decode()
+def _irregular_rows(
+    text: str, name: str, separator: str, first: int, width: int, headings: int
+) -> tuple[list[Column], np.ndarray, np.ndarray]:
+    """The columns, each row's line and each row's number of cells, one row at a time."""
     lines = (line.replace("\t", " ").strip() for line in text.split("\n")) if separator == SPACES else io.StringIO(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows, numbers, line = [], [], first + 1
@@ -122,7 +133,9 @@ class _Joined(io.RawIOBase):
         return size
 
 
-def _regular_columns(data: bytes, start: int, separator: str, width: int, varied: set[int]) -> list[Column] | None:
+def _regular_columns(
+    data: bytes, start: int, separator: str, width: int, chosen: list[int], varied: set[int]
+) -> list[Column] | None:
     """The columns, by pandas' C parser, if each line is one row of this width. Few `varied` cells are alike."""
     end = len(data) - len(data[-4096:]) + len(data[-4096:].rstrip(b"\n"))
     if end <= start:
@@ -134,6 +147,7 @@ def _regular_columns(data: bytes, start: int, separator: str, width: int, varied
             io.BufferedReader(_Joined(memoryview(letters), memoryview(data)[start:end])),
             sep=r"\s+" if separator == SPACES else separator,
             header=None,
+            usecols=chosen if len(chosen) < width else None,
             dtype={
                 position: object if position in varied or len(data) < _SMALL_BYTES else "category"
                 for position in range(width)
@@ -145,10 +159,10 @@ def _regular_columns(data: bytes, start: int, separator: str, width: int, varied
     except pd.errors.ParserError:
         return None
     rows = data.count(b"\n", start, end) + 1
-    if frame.shape != (rows + 1, width):
+    if frame.shape != (rows + 1, len(chosen)):
         return None
     columns, quoted, has_quotes = [], 0, b'"' in data
-    for position in range(width):
+    for position in chosen:
         cells = frame.pop(position)
         if position in varied:
             texts, codes = cells.tolist()[1:], np.arange(rows)
@@ -165,4 +179,7 @@ def _regular_columns(data: bytes, start: int, separator: str, width: int, varied
         columns.append(Column("", tidied(texts), codes))
     if separator == SPACES:
         return None if "" in columns[-1].texts else columns
-    return columns if data.count(separator.encode(), start, end) - quoted == rows * (width - 1) else None
+    separators = data.count(separator.encode(), start, end) - quoted
+    if separators != rows * (width - 1):
+        rows -= len(re.findall(rb"\n(?=\n)", memoryview(data)[max(start - 1, 0) : end]))  # empty lines
+    return columns if separators == rows * (width - 1) else None

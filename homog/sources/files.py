@@ -17,6 +17,8 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
+
 from homog.errors import HomogError, suggestion
 from homog.sources import limits
 from homog.sources.text import marked_encoding, unix_lines
@@ -97,6 +99,12 @@ class Source:
                 )
         return whole.getvalue()
 
+    def take(self) -> bytes:
+        """The whole content, which is not kept here any longer."""
+        data = self.data
+        del self.data
+        return data
+
     def chunks(self) -> Iterator[tuple[int, bytes]]:
         """The content in runs of whole lines that end in a line feed, each with its first line's number."""
         line, rest = 1, b""
@@ -110,7 +118,7 @@ class Source:
                 raise HomogError(f"{self.name}, line {line}: the line has no end.")
             if chunk:
                 yield line, chunk
-                line += chunk.count(b"\n")
+                line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
         if rest.strip(b" \r\n\x1a"):
             yield line, unix_lines(rest.rstrip(b"\x1a") + b"\n")
 

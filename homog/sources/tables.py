@@ -40,4 +40,4 @@ def tables_in(
     if source.head.startswith(_WORKBOOK):
         yield from workbook_tables(source, decimal, sheet)
     else:
-        yield parse_table(source.data, source.name, encoding=encoding, decimal=decimal)
+        yield parse_table(source.take(), source.name, encoding=encoding, decimal=decimal)

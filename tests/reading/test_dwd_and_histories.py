@@ -38,6 +38,12 @@ def test_daily_product(product, cells):
     assert (records.station_name.item(), records.lat.item()) == ("Mühle", 49.0101)
 
 
+@pytest.mark.parametrize("line", ["42;19990102;5;2.5;6;4.0;eor", "42;19990102;5;2.5;6;;1.0;4.0;eor"])
+def test_a_line_with_a_cell_too_few_or_too_many(write, line):
+    with pytest.raises(HomogError, match=r"line 4: .*cells"):
+        read(write("a.txt", PRODUCT + line), variable="tavg")
+
+
 def test_only_real_changes_of_the_variable_count(product):
     move = "moved 1,112 m, elevation +10 m"
     assert changes(read(product, variable="prcp")) == [

@@ -73,6 +73,11 @@ def test_every_spelling_gives_the_clean_result(write, cells, spelling):
     assert records.sizes == {"station": 2, "time": 3}
 
 
+def test_spaces_in_the_headings_of_a_long_tab_table(write):
+    rows = "".join(f"{year}\t1\t2.5\n" for year in range(1900, 2000))
+    assert read(write("a.tsv", "year\tmonth\tNew York\n" + rows), variable="tavg").station_id.item() == "New York"
+
+
 def test_large_tables_keep_leading_zeros(write, cells, monkeypatch):
     monkeypatch.setattr("homog.sources.delimited._SMALL_BYTES", 0)
     records = read(write("a.csv", HEADER + "007,1950,1,1.23456789\n010,1950,1,\n"), variable="tavg")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,7 +31,16 @@ def station_id(text: str) -> str:
 
 
 def read_product(source: Source, request: Request) -> Iterator[Part]:
-    table = parse_table(source.data.rstrip(b"\x1a"), source.name, encoding=request.encoding)
+    headings = re.findall(r"\w+", next(line for line in source.first_lines if re.match(PRODUCT_HEADER, line)).upper())
+    chosen = {VARIABLES.get(heading, heading.lower()): heading for heading in headings[2:]}
+    yield Offer([name for name in chosen if not name.startswith(("qn", "eor", "mess_datum"))])
+    chosen |= {name: heading.upper() for name in request.variables if (heading := request.column_for(name))}
+    chosen = {variable: heading for variable, heading in chosen.items() if request.wants(variable)}
+    needed = ("STATIONS_ID", "MESS_DATUM", *chosen.values())
+    data = source.data.rstrip(b"\x1a")
+    table = parse_table(
+        data, source.name, encoding=request.encoding, needed=lambda name: name.upper().startswith(needed)
+    )
     columns = {column.heading.upper(): column for column in table.columns}
     stations = columns["STATIONS_ID"]
     for text in stations.texts:
@@ -39,9 +49,6 @@ def read_product(source: Source, request: Request) -> Iterator[Part]:
     ids = [station_id(text) for text in stations.texts]
     if request.only is not None and request.only.isdisjoint(ids):
         return
-    chosen = {VARIABLES.get(heading, heading.lower()): heading for heading in list(columns)[2:]}
-    yield Offer([name for name in chosen if not name.startswith(("qn", "eor", "mess_datum"))])
-    chosen |= {name: heading.upper() for name in request.variables if (heading := request.column_for(name))}
 
     dates = dates_in(table, table.columns[1], request.date_order)
     steps_of(table, dates)  # refuses days that do not exist
@@ -54,8 +61,6 @@ def read_product(source: Source, request: Request) -> Iterator[Part]:
     steps = months if frequency == "monthly" else days_of(months) + dates.day - 1
 
     for variable, heading in chosen.items():
-        if not request.wants(variable):
-            continue
         if heading not in columns:
             raise HomogError(f"{source.name}: there is no column {heading!r}.")
         values = numbers_in(table, columns[heading], ["-999"]).astype(np.float32)[:, None]

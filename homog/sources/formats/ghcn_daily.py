@@ -79,9 +79,7 @@ def _csv_lines(name: str, first_line: int, chunk: bytes) -> Lines:
     ends = np.flatnonzero(buffer == LINE_FEED)
     starts = np.r_[0, ends[:-1] + 1]
     lines = Lines(name, sliding_window_view(buffer, 40)[starts], np.arange(len(ends), dtype=np.int32) + first_line)
-    good = ends - starts > 30
-    for column in (11, 20, 25):
-        good &= lines.characters[:, column] == _COMMA
+    good = (ends - starts > 30) & (lines.characters[:, 11] == _COMMA) & (lines.characters[:, 25] == _COMMA)
     for row in np.flatnonzero(~good):
         if not re.fullmatch(rb"(?i)[\s,]*|(id|station),.*", chunk[starts[row] : ends[row]]):
             lines.fail(row, "expected a station id, a date, an element, a value and flags")
