@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import xarray as xr
 
-from homog.network import splice, tune
+from homog.network import splice
 from homog.network.adjust import adjust
 from homog.network.blocks import Scheduler, open_scheduler
 from homog.network.daily import daily_result, monthly_records
@@ -18,15 +18,20 @@ from homog.network.neighbours import choose_neighbours
 from homog.network.pairwise import detect_in_pairs
 from homog.network.prepare import adjustable, prepare
 from homog.network.prior import Prior, first_guess, learn
+from homog.network.regional import map_climate
 from homog.network.result import assemble, combine, nothing_found
 from homog.network.screen import screen
-from homog.network.settle import settle
+from homog.network.settle import fit_normals, size_first_breaks
 from homog.options import Compute, Decision, Method
 from homog.schema import monthly_view, variables_of
 
 __all__ = ["homogenize", "reprocess"]
 
 Progress = Callable[[str, float], None]
+
+MOST_PASSES = 10
+MOMENTUM = 0.6
+SETTLED = 0.005  # of the monthly noise
 
 
 def _method(
@@ -44,24 +49,26 @@ def _method(
     network = choose_neighbours(network, method, scheduler)
     if not adjustable(network).any():
         return assemble(records, network, nothing_found(network, method), None, method, scheduler)
-    network = settle(network, 2, scheduler)
+    network = fit_normals(network, scheduler)
     if method.screen_outliers:
         network = screen(network, scheduler)
 
     tell("Comparing pairs of stations", 0.15)
     network = detect_in_pairs(network, method, scheduler)
-    network = settle(network, 3, scheduler)
+    network = size_first_breaks(network, scheduler)
 
-    prior = prior or first_guess(network["noise"].values)
-    passes = tune.ROUNDS if prior.learns else 3
-    for done in range(passes):
-        tell("Detecting and sizing breaks", 0.3 + 0.55 * done / passes)
+    prior = prior or first_guess(network["noise"].values, network.attrs["multiplicative"])
+    for done in range(MOST_PASSES):
+        tell("Detecting and sizing breaks", 0.3 + 0.55 * done / MOST_PASSES)
         found = detect_breaks(network, prior, method, scheduler)
-        network = fit_together(network, found, prior.spread[0], scheduler)
+        network = fit_together(network, found, prior.spread[0], scheduler, MOMENTUM if done else 0.0)
         network["memory"] = ("station", found["memory"])
         prior = learn(prior, found)
-        if done == 1 and method.screen_outliers:
+        network = map_climate(network, prior.reversion, scheduler)
+        if done == 1 and method.screen_outliers:  # again, now that no break hides them
             network = screen(network, scheduler)
+        if done >= 4 and network.attrs["moved"] < SETTLED * prior.noise:
+            break
 
     tell("Adjusting", 0.85)
     return assemble(records, network, adjust(network, prior, method, scheduler), prior, method, scheduler)

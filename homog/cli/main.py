@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -62,6 +65,10 @@ def _show_own_warnings_plainly() -> None:
 
 def main() -> None:
     _show_own_warnings_plainly()
+    # Imports make a million lasting objects; searching them for garbage, again at exit, would take a second.
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # homog's threads are dask's; these would only spin
     try:
         cli()
     except HomogError as error:

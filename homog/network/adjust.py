@@ -8,20 +8,23 @@ from zlib import crc32
 import numpy as np
 import xarray as xr
 
-from homog.network import reference, tune
+from homog.network import reference
 from homog.network.blocks import Block, Scheduler
-from homog.network.compiled import kernel
-from homog.network.detect import OWN, gather_evidence, odds_of
-from homog.network.evidence import DOCUMENTED, FORCED, Evidence, Layout, Odds, cells_of, spread_over_months
-from homog.network.joint import describe_segments
-from homog.network.listing import NEAR, gather_breaks
+from homog.network.compiled import inner, kernel, leaf
+from homog.network.detect import OWN, gather_evidence
+from homog.network.evidence import DOCUMENTED, FORCED, Evidence, Grid, Layout, Odds, cells_of, spread_over_months
+from homog.network.listing import NEAR, WHOLE, Break, gather_breaks
 from homog.network.posterior import Cells, Posterior, Sweep, draw, sweep_forward, weigh
-from homog.network.prepare import Mark, adjustable
+from homog.network.prepare import Mark
 from homog.network.prior import TERMS, Prior
+from homog.network.segments import segment_table
 from homog.options import Method
 
 FORBIDDEN = int(Mark.FORBIDDEN)
-DRAWS = 40  # random histories behind each station's uncertainty
+FINE = Grid(step=6, around=3)
+DATED = 0.6  # a break is listed if it lies within a year of its date with this probability, or is all but certain
+LATEST = 0.9  # the last needs only to exist with this probability, since nothing after the last listed one is adjusted
+DRAWS = 32  # random histories behind each station's uncertainty
 BREAK_FIELDS = ("month", "month_lower", "month_upper", "size", "variance", "probability", "documented", "forced")
 
 
@@ -31,104 +34,74 @@ def adjust(network: xr.Dataset, prior: Prior, method: Method, scheduler: Schedul
     Adjustments are logarithms where multiplicative. They and their doubt take the reference as it stands.
     """
     seeds = np.array([crc32(str(station).encode()) for station in network["station_id"].values])
-    network = network.assign(adjustable=("station", adjustable(network)), seed=("station", seeds))
     step = partial(_adjust, prior=prior, method=method, **reference.settings(network))
+    network = network.assign(seed=("station", seeds))
     return scheduler.map(step, network, (*OWN, "seed"), reference.NEAR, rows=network["serves"].values)
 
 
 def _adjust(block: Block, prior: Prior, method: Method, edges: np.ndarray, multiplicative: bool) -> Block:
-    evidence, noise, _ = gather_evidence(block, prior, method, edges, multiplicative)
-    odds = odds_of(prior, edges[-1])
+    evidence, odds, noise, _ = gather_evidence(block, prior, method, edges, multiplicative)
+    active = reference.adjustable(block) & evidence.precision.any(axis=1)
     adjustment, variance, ensemble, breaks, starts = _adjust_stations(
-        evidence,
-        odds,
-        block["adjustable"],
-        block["seed"],
-        method.ensemble,
-        tune.FINAL_STEP,
-        tune.LIST_NEAR,
-        tune.LIST_ALL,
-        tune.MODE == "hard",
+        evidence, odds, active, FINE, block["seed"], method.ensemble
     )
-    level = block["level"].astype(float)
-    persistence = np.maximum(noise.phi.sum(1), 0)
+    information = evidence.precision * evidence.gain[:, :1]
     return {
         "adjustment": adjustment,
         "variance": variance,
         "ensemble": ensemble,
-        "breaks": np.ascontiguousarray(breaks[:, :, : np.count_nonzero(breaks[:, 0], axis=1).max()]),
-        "segments": describe_segments(block, level, level, starts, evidence.precision * evidence.gain[:, :1])[
-            "segments"
-        ],
+        "breaks": breaks[:, :, : np.count_nonzero(breaks[:, 0], axis=1).max()].copy(),
+        "segments": segment_table(starts, information, np.zeros_like(information)),
         "phi": noise.phi,
-        "sigma2": evidence.unit**2 * (1 - persistence**2),
+        "sigma2": evidence.unit**2 * (1 - np.maximum(noise.phi.sum(1), 0) ** 2),
     }
 
 
 @kernel
 def _adjust_stations(
-    evidence: Evidence,
-    odds: Odds,
-    adjustable: np.ndarray,
-    seeds: np.ndarray,
-    members: int,
-    step: int,
-    near: float,
-    sure: float,
-    hard: bool,
+    evidence: Evidence, odds: Odds, active: np.ndarray, grid: Grid, seeds: np.ndarray, members: int
 ) -> tuple:
     stations, months = evidence.series.shape
     adjustment, variance = np.zeros((stations, months), np.float32), np.zeros((stations, months), np.float32)
     ensemble = np.zeros((stations, members, months), np.float32)
     breaks, starts = np.zeros((stations, len(BREAK_FIELDS), months)), np.zeros((stations, months), np.bool_)
     for row in range(stations):
-        if not (adjustable[row] and evidence.precision[row].any()):
+        if not active[row]:
             continue
-        unit, mark = evidence.unit[row], evidence.mark[row]
-        cells, layout = cells_of(evidence, row, odds, step)
+        cells, layout = cells_of(evidence, row, odds, grid)
         ahead = sweep_forward(cells)
         posterior = weigh(cells, ahead)
-        listed = gather_breaks(layout.month, posterior.probability, near, sure)
-        spared = _spared(layout.month, listed, mark)
+        found = gather_breaks(layout.month, posterior.probability)
+        spared = _spared(layout.month, found, evidence.mark[row])
         count, latest = 0, np.int64(0)
-        dates = np.zeros(len(layout.month), np.bool_)
-        for date, first, last in listed:
-            starts[row, layout.month[date]] = True
-            if not spared[date]:
-                _describe(posterior, layout, date, first, last, evidence, row, breaks[row, :, count])
-                count, latest = count + 1, date
-                dates[date] = True
+        for one in found[::-1]:
+            if one.near >= DATED or one.mass >= (WHOLE if count else LATEST):
+                starts[row, layout.month[one.date]] = True
+                if not spared[one.date]:
+                    _describe(posterior, layout, one, evidence, row, breaks[row, :, count])
+                    count, latest = count + 1, max(latest, one.date)
         terms = _to_latest(posterior.mean, cells, spared, latest)
-        if hard:
-            begin = 0
-            for b in range(1, latest + 1):
-                if dates[b]:
-                    for term in range(TERMS):
-                        total = 0.0
-                        for cell in range(begin, b):
-                            total += terms[term, cell] * (cells.information[0, cell + 1] - cells.information[0, cell])
-                        terms[term, begin:b] = total / (cells.information[0, b] - cells.information[0, begin])
-                    begin = b
-        _write_out(terms, layout, unit, adjustment[row])
+        _write_out(terms, layout, evidence.unit[row], adjustment[row])
         np.random.seed(seeds[row])
-        _doubt(terms, cells, ahead, layout, spared, unit, variance[row], ensemble[row])
+        _doubt(terms, cells, ahead, layout, spared, evidence.unit[row], variance[row], ensemble[row])
     return adjustment, variance, ensemble, breaks, starts
 
 
-@kernel
-def _spared(month: np.ndarray, listed: np.ndarray, mark: np.ndarray) -> np.ndarray:
+@inner
+def _spared(month: np.ndarray, found: list[Break], mark: np.ndarray) -> np.ndarray:
     """The boundaries whose steps an analyst has ruled to be real: those within a year, and the rest of their break."""
     spared = np.zeros(len(month), np.bool_)
     for t in range(len(mark)):
         if mark[t] & FORBIDDEN:
             for b in range(1, len(month) - 1):
                 spared[b] |= abs(month[b] - t) <= NEAR and not mark[month[b]] & FORCED
-    for date, first, last in listed:
-        spared[first : last + 1] = spared[date]
+    for one in found:
+        if spared[one.date] or one.mass >= DATED:
+            spared[one.first : one.last + 1] = spared[one.date]
     return spared
 
 
-@kernel
+@inner
 def _to_latest(terms: np.ndarray, cells: Cells, spared: np.ndarray, latest: int) -> np.ndarray:
     """What must be added to each cell's terms to match the mean of the cells from `latest` on, which get nothing."""
     count, information = len(spared) - 1, cells.information[0]
@@ -146,7 +119,7 @@ def _to_latest(terms: np.ndarray, cells: Cells, spared: np.ndarray, latest: int)
     return added
 
 
-@kernel
+@inner
 def _write_out(terms: np.ndarray, layout: Layout, unit: float, out: np.ndarray) -> None:
     level, cycle = np.empty(len(out)), np.empty(len(out))
     spread_over_months(terms, layout, unit, level, cycle)
@@ -154,7 +127,7 @@ def _write_out(terms: np.ndarray, layout: Layout, unit: float, out: np.ndarray) 
         out[t] = level[t] + cycle[t]
 
 
-@kernel
+@inner
 def _doubt(
     terms: np.ndarray,
     cells: Cells,
@@ -179,24 +152,22 @@ def _doubt(
         variance[layout.month[cell] : layout.month[cell + 1]] = squares[cell] * unit**2 / DRAWS
 
 
-@kernel
-def _describe(
-    posterior: Posterior,
-    layout: Layout,
-    date: int,
-    first: int,
-    last: int,
-    evidence: Evidence,
-    row: int,
-    out: np.ndarray,
-) -> None:
+@leaf
+def _describe(posterior: Posterior, layout: Layout, one: Break, evidence: Evidence, row: int, out: np.ndarray) -> None:
     """One break's BREAK_FIELDS."""
     month, chance, precision = layout.month, posterior.probability, evidence.precision[row]
-    mass = size = square = 0.0
+    date, first, last, mass = one.date, one.first, one.last, one.mass
+    size = square = 0.0
     for b in range(first, last + 1):
-        mass += chance[b]
-        size += chance[b] * posterior.size[0, b]
-        square += chance[b] * (posterior.size[0, b] ** 2 + posterior.size_variance[0, b])
+        mean = variance = 0.0  # of the step in the annual mean
+        for term in range(TERMS):
+            share = 0.0
+            for value in layout.basis[term]:
+                share += value / 12
+            mean += share * posterior.size[term, b]
+            variance += share**2 * posterior.size_variance[term, b]
+        size += chance[b] * mean
+        square += chance[b] * (mean**2 + variance)
     lower, upper, passed = date, date, 0.0
     for b in range(first, last + 1):
         if passed < 0.95 * mass:
@@ -215,7 +186,7 @@ def _describe(
     out[5], out[6], out[7] = min(mass, 1.0), marks & DOCUMENTED != 0, marks & FORCED != 0
 
 
-@kernel
+@leaf
 def _gap_start(precision: np.ndarray, month: int) -> int:
     while precision[month - 1] == 0:
         month -= 1

@@ -2,7 +2,33 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numba
 
+from homog.compiling import announce_compiling
+
+announce_compiling()
+
 # Sums may be reordered, so that loops vectorize; NaN still means missing.
-kernel = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+kernel = numba.njit(cache=True, **_OPTIONS)
+"""Called from Python, and kept on disk. The copy on disk is renewed only when the kernel's own file changes."""
+
+bare = numba.njit(cache=True, _nrt=False, **_OPTIONS)
+"""A kernel that is also a leaf."""
+
+inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+"""Called from compiled code alone, which halves the time to compile."""
+
+leaf = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+"""An inner function whose slices have no reference counts, which cost more than its loops.
+
+It must neither allocate an array nor return one.
+"""

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.network.compiled import kernel
-from homog.network.noise import monthly_means
+from homog.network.compiled import inner, kernel, leaf
+from homog.network.noise import monthly_means, observed_months
 from homog.network.posterior import Cells
 from homog.network.prepare import Mark
 from homog.network.prior import TERMS
@@ -24,8 +24,6 @@ _ANGLE = 2 * np.pi * np.arange(12) / 12
 BASIS = np.array([np.ones(12), np.cos(_ANGLE), np.sin(_ANGLE), np.cos(2 * _ANGLE), np.sin(2 * _ANGLE)])
 FREQUENCY = _ANGLE[[0, 1, 1, 2, 2]]
 
-SHORTEST_FIRST, SHORTEST_LAST = 3, 6  # months in the end segments: the whole past is adjusted to the last
-AROUND_PROPOSAL = 3  # months on either side of a proposed break that are weighed one by one
 CERTAIN = 1e12
 DOCUMENTED, FORCED, BARRED = int(Mark.DOCUMENTED), int(Mark.FORCED), int(Mark.BARRED)
 
@@ -50,6 +48,15 @@ class Odds(NamedTuple):
     mean: np.ndarray  # (time,)
     spread: np.ndarray  # (term,)
     documented: float
+    shortest: int  # months in an end segment: the whole past is adjusted to the last
+    heavy_tails: bool
+
+
+class Grid(NamedTuple):
+    """Where breaks are weighed."""
+
+    step: int  # months between boundaries
+    around: int  # months on either side of a proposed break that get one each
 
 
 class Layout(NamedTuple):
@@ -57,25 +64,62 @@ class Layout(NamedTuple):
 
     month: np.ndarray  # the first month after it
     documented_share: np.ndarray  # of its prior odds
-    usual_mean: np.ndarray  # of the level's jump, before the first difference there was seen
+    basis: np.ndarray  # (term, calendar month)
 
 
-@kernel
-def _boundaries(observed: np.ndarray, proposed: np.ndarray, mark: np.ndarray, step: int) -> tuple:
-    """Where a break is weighed: every `step` months, after gaps, on marks, and month by month around proposals."""
+@inner
+def _orthogonal_basis(precision: np.ndarray) -> np.ndarray:
+    """The harmonics, bent until the terms are independent under this station's precision through the year."""
+    weight, basis, whole = np.zeros(12), BASIS.copy(), 0.0
+    for t in range(len(precision)):
+        weight[t % 12] += precision[t]
+        whole += precision[t]
+    floor = whole / 600  # keeps the terms bounded in months that are never compared
+    for term in range(1, TERMS):
+        for earlier in range(term):
+            product, norm = 0.0, 0.0
+            for month in range(12):
+                product += (weight[month] + floor) * basis[term, month] * basis[earlier, month]
+                norm += (weight[month] + floor) * basis[earlier, month] ** 2
+            for month in range(12):
+                basis[term, month] -= product / norm * basis[earlier, month]
+    return basis
+
+
+@inner
+def _cycle_alone(seasonal: np.ndarray, precision: np.ndarray, proposed: np.ndarray) -> np.ndarray:
+    """Less its normals and each proposed segment's mean: over a few months a harmonic passes for a level."""
+    normals, alone = monthly_means(seasonal, precision), np.empty(len(seasonal))
+    start, total, information = 0, 0.0, 1e-300
+    for t in range(len(seasonal)):
+        alone[t] = seasonal[t] - normals[t % 12]
+        total, information = total + precision[t] * alone[t], information + precision[t]
+        if t + 1 == len(seasonal) or proposed[t + 1] != proposed[t]:
+            for month in range(start, t + 1):
+                alone[month] -= total / information
+            start, total, information = t + 1, 0.0, 1e-300
+    return alone
+
+
+@inner
+def _boundaries(observed: np.ndarray, proposed: np.ndarray, mark: np.ndarray, grid: Grid, shortest: int) -> tuple:
+    """Where a break is weighed: on the grid, on marks, and month by month around proposals."""
     count = len(observed)
     wanted, marks, jump = np.zeros(count, np.bool_), np.zeros(count, np.int64), np.zeros(count)
+    due = (observed[0] // grid.step + 1) * grid.step
     for n in range(1, count):
         t, before = observed[n], observed[n - 1]
         for month in range(before + 1, t + 1):
             marks[n] |= mark[month]
-        wanted[n] |= t // step != before // step or marks[n] & (DOCUMENTED | FORCED) != 0
+        wanted[n] |= t >= due or marks[n] & (DOCUMENTED | FORCED) != 0
+        if t >= due:
+            due = (t // grid.step + 1) * grid.step
         if proposed[t] != proposed[before]:
-            for near in range(max(n - AROUND_PROPOSAL, 1), min(n + AROUND_PROPOSAL + 1, count)):
+            for near in range(max(n - grid.around, 1), min(n + grid.around + 1, count)):
                 wanted[near], jump[near] = True, max(jump[near], abs(proposed[t] - proposed[before]))
     chosen, boundaries = np.zeros(count + 1, np.int64), 1
     for n in range(1, count):
-        if n < SHORTEST_FIRST or n > count - SHORTEST_LAST:
+        if n < shortest // 2 or n > count - shortest:
             marks[n] |= BARRED
         if marks[n] & FORCED or (wanted[n] and not marks[n] & BARRED):
             chosen[boundaries] = n
@@ -84,18 +128,20 @@ def _boundaries(observed: np.ndarray, proposed: np.ndarray, mark: np.ndarray, st
     return chosen[: boundaries + 1], marks, jump
 
 
-@kernel
-def cells_of(evidence: Evidence, row: int, odds: Odds, step: int) -> tuple[Cells, Layout]:
+@inner
+def cells_of(evidence: Evidence, row: int, odds: Odds, grid: Grid) -> tuple[Cells, Layout]:
     series, precision, unit = evidence.series[row], evidence.precision[row], evidence.unit[row]
-    observed = np.flatnonzero(precision)
-    chosen, marks, proposed_jump = _boundaries(observed, evidence.proposed[row], evidence.mark[row], step)
+    observed = observed_months(precision)
+    chosen, marks, proposed_jump = _boundaries(
+        observed, evidence.proposed[row], evidence.mark[row], grid, odds.shortest
+    )
     count = len(chosen)
     shape = (TERMS, count)
     cells = Cells(np.zeros(shape), np.zeros(shape), np.zeros(count), np.zeros(shape), np.ones(shape))
-    layout = Layout(np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
+    basis = _orthogonal_basis(precision)
+    layout = Layout(np.zeros(count, np.int64), np.zeros(count), basis)
 
-    seasonal = evidence.seasonal[row]
-    normals = monthly_means(seasonal, precision)
+    seasonal = _cycle_alone(evidence.seasonal[row], precision, evidence.proposed[row])
     information, total = np.zeros(TERMS), np.zeros(TERMS)
     for b in range(1, count):
         layout.month[b] = observed[chosen[b]] if b < count - 1 else len(series)
@@ -104,15 +150,31 @@ def cells_of(evidence: Evidence, row: int, odds: Odds, step: int) -> tuple[Cells
             information[0] += precision[t]
             total[0] += precision[t] * series[t]
             for term in range(1, TERMS):
-                weighted = precision[t] * BASIS[term, month]
-                information[term] += weighted * BASIS[term, month]
-                total[term] += weighted * (seasonal[t] - normals[month])
+                weighted = precision[t] * basis[term, month]
+                information[term] += weighted * basis[term, month]
+                total[term] += weighted * seasonal[t]
         for term in range(TERMS):
             cells.information[term, b] = information[term] * evidence.gain[row, term] * unit**2
             cells.total[term, b] = total[term] * evidence.gain[row, term] * unit
             cells.jump_variance[term, b] = (odds.spread[term] / unit) ** 2
+    _add_odds(cells, layout, evidence, row, odds, observed, chosen, marks, proposed_jump)
+    return cells, layout
 
-    # Each month's odds, and the jump to expect there, go to the nearest boundary.
+
+@inner
+def _add_odds(
+    cells: Cells,
+    layout: Layout,
+    evidence: Evidence,
+    row: int,
+    odds: Odds,
+    observed: np.ndarray,
+    chosen: np.ndarray,
+    marks: np.ndarray,
+    proposed_jump: np.ndarray,
+) -> None:
+    """Give each month's odds of a break, and the jump to expect there, to the nearest boundary."""
+    series, precision, unit, count = evidence.series[row], evidence.precision[row], evidence.unit[row], len(chosen)
     cycle_variance = 0.0
     for term in range(1, TERMS):
         cycle_variance += odds.spread[term] ** 2 / 2
@@ -124,7 +186,7 @@ def cells_of(evidence: Evidence, row: int, odds: Odds, step: int) -> tuple[Cells
             continue
         t, before = observed[n], observed[n - 1]
         # A break far larger than the usual is allowed its size: real breaks have heavy tails.
-        mean, variance = odds.mean[t], max(odds.spread[0], proposed_jump[n] / 2.5) ** 2
+        mean, variance = odds.mean[t], max(odds.spread[0], odds.heavy_tails * proposed_jump[n] / 2.5) ** 2
         known = odds.documented / (1 - odds.documented) if marks[n] & DOCUMENTED else 0.0
         known, factor = CERTAIN if marks[n] & FORCED else known, 1.0
         if t == before + 1 and evidence.spike[row] > 0:
@@ -143,8 +205,6 @@ def cells_of(evidence: Evidence, row: int, odds: Odds, step: int) -> tuple[Cells
         cells.log_odds[b], cells.jump_mean[0, b] = np.log(sums[0, b]), mean / unit
         cells.jump_variance[0, b] = (sums[2, b] / sums[0, b] - mean * mean) / unit**2
         layout.documented_share[b] /= sums[0, b]
-        layout.usual_mean[b] = odds.mean[layout.month[b]]
-    return cells, layout
 
 
 @kernel
@@ -165,12 +225,12 @@ def clip_wild_values(
     return seasonal
 
 
-@kernel
+@leaf
 def spread_over_months(terms: np.ndarray, layout: Layout, unit: float, level: np.ndarray, cycle: np.ndarray) -> None:
     """Write the terms of each cell out as a level and an annual cycle in every month."""
     for cell in range(len(layout.month) - 1):
         for t in range(layout.month[cell], layout.month[cell + 1]):
             value, month = 0.0, t % 12
             for term in range(1, TERMS):
-                value += terms[term, cell] * BASIS[term, month]
+                value += terms[term, cell] * layout.basis[term, month]
             level[t], cycle[t] = terms[0, cell] * unit, value * unit

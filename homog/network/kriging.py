@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from homog.network.compiled import kernel
+from homog.network.compiled import inner
+
+RIDGE = 0.3  # neighbours keep errors that first differences do not show, so the weight is spread a little
+FLOOR = 0.1  # share of the weight that goes by closeness alone, for the months in which the best are missing
 
 
-@kernel
-def kriging_weights(covariance: np.ndarray, weight: np.ndarray, ridge: float, floor: float) -> float:
+@inner
+def kriging_weights(covariance: np.ndarray, weight: np.ndarray) -> float:
     """Set the weights, none negative and summing to one, that make the station's departure least variable.
 
     `covariance` is that of the station's differences from its neighbours. Returns the part `own` of the departure's
@@ -22,15 +25,15 @@ def kriging_weights(covariance: np.ndarray, weight: np.ndarray, ridge: float, fl
     best, whole, plain = np.zeros(count), 0.0, 0.0
     for _ in range(25):
         for j in range(count):
-            pull = 1 - ridge * least * best[j]
+            pull = 1 - RIDGE * least * best[j]
             for k in range(count):
                 pull -= covariance[j, k] * best[k]
-            best[j] = max(best[j] + pull / (covariance[j, j] + ridge * least), 0.0)
+            best[j] = max(best[j] + pull / (covariance[j, j] + RIDGE * least), 0.0)
     for j in range(count):
         whole += best[j]
         plain += covariance[j, j] ** -2
     for j in range(count):
-        weight[j] = (1 - floor) * best[j] / whole + floor * covariance[j, j] ** -2 / plain
+        weight[j] = (1 - FLOOR) * best[j] / whole + FLOOR * covariance[j, j] ** -2 / plain
     shared = pairs = 0.0
     for j in range(count):
         for k in range(j):

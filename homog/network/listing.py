@@ -2,62 +2,85 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from homog.network.compiled import kernel
+from homog.network.compiled import inner, leaf
 
 NEAR = 12  # months within which a date counts as right
 REACH = 72  # months from its likeliest date over which one break's probability is gathered
+WHOLE = 0.99
 
 
-@kernel
-def gather_breaks(month: np.ndarray, probability: np.ndarray, dated: float, sure: float) -> np.ndarray:
-    """Rows of boundaries (date, first, last) in order of date: one for each break that is listed.
+class Break(NamedTuple):
+    date: int  # this and the next two are boundaries
+    first: int
+    last: int
+    mass: float  # the probability that it exists
+    near: float  # and that it lies within a year of its date
 
-    A break gathers the boundaries around a peak until they hold one break's worth. It is listed if it lies within a
-    year of its date with probability `dated`, or exists at all with probability `sure`.
-    """
+
+@inner
+def gather_breaks(month: np.ndarray, probability: np.ndarray) -> list[Break]:
+    """Every peak of probability, in order of date, with the boundaries around it that hold up to one break's worth."""
     count = len(month)
-    free, around = np.ones(count, np.bool_), np.zeros(count)
+    free, height = np.ones(count, np.bool_), np.zeros(count)
     free[0] = free[-1] = False
-    found = np.zeros((count, 3), np.int64)
     for b in range(1, count - 1):
-        around[b] = _near(month, probability, b, 1, count - 2)
+        around = _near(month, probability, b, np.int64(1), count - 2)
+        height[b] = min(around, 1.0) + probability[b] if around > 0.1 else 0.0
+    reaches = np.zeros(count, np.int64)  # at each break's first boundary, its last
     while True:
-        peak, height = 0, 0.0
+        peak = np.int64(0)
         for b in range(count):
-            if free[b] and around[b] > 0.1 and min(around[b], 1.0) + probability[b] > height:
-                peak, height = b, min(around[b], 1.0) + probability[b]
+            if free[b] and height[b] > height[peak]:
+                peak = b
         if peak == 0:
             break
-        first, last, mass = peak, peak, probability[peak]
-        while mass < 0.99:
-            left = free[first - 1] and month[peak] - month[first - 1] <= REACH
-            right = free[last + 1] and month[last + 1] - month[peak] <= REACH
-            if left and right:
-                # The side that is richer, allowing for its distance.
-                left = _pull(month, probability, free, peak, first, -1) > _pull(month, probability, free, peak, last, 1)
-            elif not (left or right):
-                break
-            first, last = first - left, last + (not left)
-            mass += probability[first if left else last]
-        free[first : last + 1] = False
-        date, best, near = peak, 0.0, 0.0
+        first, last = _grow(month, probability, free, peak)
+        reaches[first] = last
         for b in range(first, last + 1):
-            here = _near(month, probability, b, first, last)
-            if here + probability[b] / 2 > best:
-                date, best, near = b, here + probability[b] / 2, here
-        if near >= dated or mass >= sure:
-            found[date, 0], found[date, 1], found[date, 2] = date, first, last
-    listed = 0
-    for b in range(count):
-        if found[b, 0]:
-            found[listed, 0], found[listed, 1], found[listed, 2] = found[b, 0], found[b, 1], found[b, 2]
-            listed += 1
-    return found[:listed]
+            free[b] = False
+    return [_dated(month, probability, first, reaches[first]) for first in range(count) if reaches[first]]
 
 
-@kernel
+@leaf
+def _grow(month: np.ndarray, probability: np.ndarray, free: np.ndarray, peak: int) -> tuple[int, int]:
+    first, last, mass = peak, peak, probability[peak]
+    while mass < WHOLE:
+        # Toward the side that is richer, allowing for its distance.
+        left = _pull(month, probability, free, peak, first, np.int64(-1))
+        right = _pull(month, probability, free, peak, last, np.int64(1))
+        if left == right == 0:
+            break
+        first, last = (first - 1, last) if left > right else (first, last + 1)
+        mass += probability[first if left > right else last]
+    return first, last
+
+
+@leaf
+def _pull(month: np.ndarray, probability: np.ndarray, free: np.ndarray, peak: int, edge: int, direction: int) -> float:
+    pull, b = 0.0, edge + direction
+    while free[b] and abs(month[b] - month[peak]) <= REACH:
+        pull += probability[b] / (3 + abs(month[b] - month[peak])) ** 2
+        b += direction
+    return pull
+
+
+@leaf
+def _dated(month: np.ndarray, probability: np.ndarray, first: int, last: int) -> Break:
+    """The date that is likeliest to be right within a year; of several such, the likeliest month."""
+    date, best, near, mass = first, 0.0, 0.0, 0.0
+    for b in range(first, last + 1):
+        here = _near(month, probability, b, first, last)
+        mass += probability[b]
+        if here + probability[b] / 2 > best:
+            date, best, near = b, here + probability[b] / 2, here
+    return Break(date, first, last, mass, near)
+
+
+@leaf
 def _near(month: np.ndarray, probability: np.ndarray, b: int, first: int, last: int) -> float:
     """The probability within a year of a boundary. One just a year away stands half for later months."""
     mass = probability[b]
@@ -67,12 +90,3 @@ def _near(month: np.ndarray, probability: np.ndarray, b: int, first: int, last: 
             mass += probability[other] * (0.5 if abs(month[other] - month[b]) == NEAR else 1.0)
             other += direction
     return mass
-
-
-@kernel
-def _pull(month: np.ndarray, probability: np.ndarray, free: np.ndarray, peak: int, edge: int, direction: int) -> float:
-    pull, b = 0.0, edge + direction
-    while free[b] and abs(month[b] - month[peak]) <= REACH:
-        pull += probability[b] / (3 + abs(month[b] - month[peak])) ** 2
-        b += direction
-    return pull

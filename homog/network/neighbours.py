@@ -1,7 +1,8 @@
 """Choose each station's neighbours, decade by decade: by distance, then by the correlation of first differences.
 
 Adds to the network, on (station, decade, neighbour): `neighbour` (positions, -1 for none), `correlation`, `weight` and
-`pair_variance`; and `own_variance` on (station, decade). A decade at a time, so that short records near a long one
+`pair_variance`; `own_variance` on (station, decade); and `around`, the stations that were considered.
+ A decade at a time, so that short records near a long one
 cannot crowd out the few that cover its early years.
 """
 
@@ -13,9 +14,8 @@ import numpy as np
 import xarray as xr
 
 from homog.errors import HomogError
-from homog.network import tune
 from homog.network.blocks import Block, Scheduler
-from homog.network.compiled import kernel
+from homog.network.compiled import kernel, leaf
 from homog.network.geometry import great_circle_km, on_sphere
 from homog.network.kriging import kriging_weights
 from homog.network.prepare import adjustable
@@ -47,18 +47,20 @@ def choose_neighbours(network: xr.Dataset, method: Method, scheduler: Scheduler)
         network[name] = (BY_NEIGHBOUR, np.zeros(shape, np.float32))
     network["own_variance"] = (BY_NEIGHBOUR[:2], np.zeros(shape[:2], np.float32))
 
+    considered = (*shape[:2], CANDIDATES_PER_NEIGHBOUR * method.neighbours + 1)
+    network["around"] = (("station", "decade", "around_rank"), np.full(considered, -1, np.int32))
+
     # A station with too few neighbours keeps its breaks, so those who chose it must choose again.
     pending = serves.copy()
     while pending.any():
-        candidates = _nearest(network, present, pending, method)
-        search = network.assign(candidate=(("station", "decade", "candidate_rank"), candidates))
-        search["position"] = ("station", np.arange(len(serves), dtype=np.int32))
-        found = scheduler.map(step, search, (), ("base", "position", "reference_only"), "candidate", pending)
+        network["around"].values[pending] = _nearest(network, present, pending, method)[pending]
+        search = network.assign(position=("station", np.arange(len(serves), dtype=np.int32)))
+        found = scheduler.map(step, search, (), ("base", "wetness", "position", "reference_only"), "around", pending)
         lonely = pending & adjustable(network) & (found.pop("months_compared") < method.min_months)
         for name, values in found.items():
             network[name].values[pending] = values[pending]
         status[lonely], serves[lonely], network["neighbour"].values[lonely] = Status.TOO_FEW_NEIGHBOURS, False, -1
-        pending = serves & np.r_[lonely, False][network["neighbour"].values].any(axis=(1, 2))
+        pending = serves & np.r_[lonely, False][network["around"].values].any(axis=(1, 2))
     return network
 
 
@@ -97,9 +99,9 @@ def _nearest(network: xr.Dataset, present: np.ndarray, pending: np.ndarray, meth
 
 def _choose(block: Block, method: Method, edges: np.ndarray, multiplicative: bool) -> Block:
     series = block["near_base"]
-    changes = np.diff(np.sqrt(series) if multiplicative else series, axis=1)
+    changes = np.diff(_deseasoned(block["near_wetness"]) if multiplicative else series, axis=1)
     seen = np.isfinite(changes).astype(np.float32)
-    changes = np.nan_to_num(changes, copy=False)
+    changes[seen == 0] = 0
     for _ in range(2):  # twice, since a wild value inflates the first limit
         limit = 5 * np.abs(changes).sum(1, keepdims=True) / np.maximum(seen.sum(1, keepdims=True), 1)
         np.clip(changes, -limit, limit, out=changes)
@@ -107,7 +109,7 @@ def _choose(block: Block, method: Method, edges: np.ndarray, multiplicative: boo
     # Gaps cost two first differences each, so half the months are asked for.
     limits = method.neighbours, method.min_months // 2, method.min_correlation
     neighbour, correlation, weight, pair_variance, own_variance = _rank_and_weigh(
-        changes, seen, spans, block["self"], block["candidate"], *limits, tune.RIDGE, tune.FLOOR
+        changes, seen, spans, block["self"], block["around"], *limits
     )
     compared = comparable(series, block["near_reference_only"], block["self"], neighbour, edges)
     return {
@@ -120,7 +122,13 @@ def _choose(block: Block, method: Method, edges: np.ndarray, multiplicative: boo
     }
 
 
-@kernel
+def _deseasoned(series: np.ndarray) -> np.ndarray:
+    by_month = series.reshape(len(series), -1, 12)
+    counts = np.isfinite(by_month).sum(1, keepdims=True, dtype=np.float32)
+    return (by_month - np.nansum(by_month, axis=1, keepdims=True) / np.maximum(counts, 1)).reshape(series.shape)
+
+
+@leaf
 def _pair(changes: np.ndarray, seen: np.ndarray, spans: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
     """Over two stations' overlap: its length, their changes' correlation, and the variance of their difference."""
     start, stop = max(spans[i, 0], spans[j, 0]), min(spans[i, 1], spans[j, 1])
@@ -147,8 +155,6 @@ def _rank_and_weigh(
     keep: int,
     min_overlap: int,
     min_correlation: float,
-    ridge: float,
-    floor: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     stations, decades, width = candidates.shape
     shape = (stations, decades, keep)
@@ -192,5 +198,5 @@ def _rank_and_weigh(
                         between[j, k] = between[k, j] = variance if overlap >= min_overlap else max(apart[j], apart[k])
                     shared = (apart[j] + apart[k] - between[j, k]) / 2
                     covariance[a, b] = covariance[b, a] = min(max(shared, 0.0), 0.98 * np.sqrt(apart[j] * apart[k]))
-            own_variance[row, decade] = kriging_weights(covariance, weight[row, decade], ridge, floor)
+            own_variance[row, decade] = kriging_weights(covariance, weight[row, decade])
     return neighbour, correlation, weight, pair_variance, own_variance

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homog import stats
-from homog.network.compiled import kernel
+from homog.network.compiled import inner, kernel
 from homog.options import Method
 
 MAX_PHI = 0.92  # beyond this a step cannot be told from the noise, and prewhitening divides by almost nothing
@@ -90,7 +90,7 @@ def calibrate(departure: np.ndarray, precision: np.ndarray, edges: np.ndarray) -
                     p[year + month] /= era * season[month]
 
 
-@kernel
+@inner
 def monthly_means(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """One series' weighted mean in each calendar month."""
     sums, weights = np.zeros(12), np.full(12, 1e-300)
@@ -101,3 +101,12 @@ def monthly_means(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     for month in range(12):
         sums[month] /= weights[month]
     return sums
+
+
+@inner
+def observed_months(precision: np.ndarray) -> np.ndarray:
+    months, count = np.empty(len(precision), np.int64), 0
+    for t in range(len(precision)):
+        months[count] = t
+        count += precision[t] > 0
+    return months[:count]

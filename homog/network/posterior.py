@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.network.compiled import kernel
+from homog.network.compiled import inner, leaf
 
 VAGUE = 400.0  # prior variance of a term at either end, in units of the noise's variance
-NEGLIGIBLE = 1e-7  # a segment this improbable does not recover, and is dropped
+NEGLIGIBLE = 1e-6  # a segment this improbable does not recover, and is dropped
 
 
 class Cells(NamedTuple):
@@ -49,7 +49,7 @@ class Posterior(NamedTuple):
     size_variance: np.ndarray
 
 
-@kernel
+@leaf
 def _ending_at(cells: Cells, sweep: Sweep, first: int, end: int, work: np.ndarray) -> None:
     """Fill `work` for the segments from each boundary in first..end-1 to `end`.
 
@@ -73,7 +73,7 @@ def _ending_at(cells: Cells, sweep: Sweep, first: int, end: int, work: np.ndarra
             square[s] *= shrink
 
 
-@kernel
+@leaf
 def _given_what_follows(work: np.ndarray, count: int, next_mean: np.ndarray, next_variance: np.ndarray) -> None:
     """Update `work` with a normal belief about the segments' terms that comes from later data."""
     terms = len(next_mean)
@@ -88,9 +88,9 @@ def _given_what_follows(work: np.ndarray, count: int, next_mean: np.ndarray, nex
             variance[s] *= v * precision
 
 
-@kernel
-def _weights(work: np.ndarray, count: int) -> tuple[np.ndarray, float]:
-    """The weights in `work`, scaled to sum to one, and the logarithm of their sum."""
+@leaf
+def _normalize(work: np.ndarray, count: int) -> float:
+    """Turn the last row of `work` into weights that sum to one, and return the logarithm of their former sum."""
     exponent, weight = work[-2, :count], work[-1, :count]
     top = -np.inf
     for s in range(count):
@@ -106,10 +106,10 @@ def _weights(work: np.ndarray, count: int) -> tuple[np.ndarray, float]:
         whole += weight[s]
     for s in range(count):
         weight[s] /= whole
-    return weight, top + np.log(whole)
+    return top + np.log(whole)
 
 
-@kernel
+@leaf
 def _moments(weight: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tuple[float, float]:
     first = second = 0.0
     for s in range(len(weight)):
@@ -118,15 +118,21 @@ def _moments(weight: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tupl
     return first, second
 
 
-@kernel
+@inner
 def sweep_forward(cells: Cells) -> Sweep:
     terms, count = cells.total.shape
     sweep = Sweep(np.zeros(count), np.zeros((terms, count)), np.full((terms, count), VAGUE), np.zeros(count, np.int64))
-    work = np.empty((2 * terms + 2, count))
+    _fill_sweep(cells, sweep, np.empty((2 * terms + 2, count)))
+    return sweep
+
+
+@leaf
+def _fill_sweep(cells: Cells, sweep: Sweep, work: np.ndarray) -> None:
+    terms, count = cells.total.shape
     first = np.int64(0)
     for end in range(1, count):
         _ending_at(cells, sweep, first, end, work)
-        weight, log_weight = _weights(work, end - first)
+        log_weight, weight = _normalize(work, end - first), work[-1, : end - first]
         sweep.log_weight[end], sweep.earliest[end] = log_weight + cells.log_odds[end], first
         for term in range(terms):
             mean, second = _moments(weight, work[term], work[terms + term])
@@ -136,10 +142,9 @@ def sweep_forward(cells: Cells) -> Sweep:
         while weight[dropped] < NEGLIGIBLE:
             dropped += 1
         first += dropped
-    return sweep
 
 
-@kernel
+@inner
 def _mirrored(cells: Cells) -> Cells:
     terms, count = cells.total.shape
     shape = (terms, count)
@@ -154,15 +159,23 @@ def _mirrored(cells: Cells) -> Cells:
     return mirror
 
 
-@kernel
+@inner
 def weigh(cells: Cells, ahead: Sweep) -> Posterior:
     """The terms in each cell, and the chance and size of a break on each boundary, given the whole series."""
     terms, count = cells.total.shape
     behind = sweep_forward(_mirrored(cells))
     shape = (terms, count)
     out = Posterior(np.zeros(shape), np.zeros(shape), np.zeros(count), np.zeros(shape), np.zeros(shape))
-    work, covered = np.empty((2 * terms + 2, count)), np.zeros(count)
-    next_mean, next_variance = np.empty(terms), np.empty(terms)
+    _combine(cells, ahead, behind, out, np.empty((2 * terms + 2, count)), np.zeros(count), np.empty((2, terms)))
+    return out
+
+
+@leaf
+def _combine(
+    cells: Cells, ahead: Sweep, behind: Sweep, out: Posterior, work: np.ndarray, covered: np.ndarray, belief: np.ndarray
+) -> None:
+    terms, count = cells.total.shape
+    next_mean, next_variance = belief[0], belief[1]
     # From the end backward: `covered[b]` gathers the probability that a segment begins at b, so that one ends there.
     covered[-1] = 1.0
     for end in range(count - 1, 0, -1):
@@ -171,7 +184,7 @@ def weigh(cells: Cells, ahead: Sweep) -> Posterior:
         for term in range(terms):
             next_mean[term] = behind.mean[term, count - 1 - end]
             next_variance[term] = behind.variance[term, count - 1 - end]
-            # Both sweeps have already made the jump, so it is in `miss` and `spread` twice.
+            # Both sweeps have already made the jump, so it is in their difference twice.
             jump, variance = cells.jump_mean[term, end], cells.jump_variance[term, end]
             miss = next_mean[term] - ahead.mean[term, end] + jump
             gain = variance / (next_variance[term] + ahead.variance[term, end] - variance)
@@ -180,7 +193,8 @@ def weigh(cells: Cells, ahead: Sweep) -> Posterior:
             continue
         _ending_at(cells, ahead, first, end, work)
         _given_what_follows(work, end - first, next_mean, next_variance)
-        weight = _weights(work, end - first)[0]
+        _normalize(work, end - first)
+        weight = work[-1, : end - first]
         begins = covered[first:end]
         for s in range(end - first):
             weight[s] *= chance
@@ -201,10 +215,9 @@ def weigh(cells: Cells, ahead: Sweep) -> Posterior:
             first_moment += out.mean[term, cell]
             second_moment += out.variance[term, cell]
             out.mean[term, cell], out.variance[term, cell] = first_moment, max(second_moment - first_moment**2, 0.0)
-    return out
 
 
-@kernel
+@inner
 def draw(cells: Cells, ahead: Sweep) -> np.ndarray:
     """One random cut with its segments' terms, on (term, cell)."""
     terms, count = cells.total.shape
@@ -215,7 +228,8 @@ def draw(cells: Cells, ahead: Sweep) -> np.ndarray:
         first = ahead.earliest[end]
         _ending_at(cells, ahead, first, end, work)
         _given_what_follows(work, end - first, next_mean, next_variance)
-        weight, chosen, left = _weights(work, end - first)[0], 0, np.random.random()
+        _normalize(work, end - first)
+        weight, chosen, left = work[-1], 0, np.random.random()
         while chosen < end - first - 1 and left > weight[chosen]:
             left -= weight[chosen]
             chosen += 1

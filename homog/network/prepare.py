@@ -2,12 +2,15 @@
 
 Its time axis runs from a January to a December. On (station, time) it holds:
 
-    base        the usable values less their monthly normals; over them where multiplicative
-    level       the station's error as now estimated, without its annual cycle; a logarithm where multiplicative
+    base        the usable values less their monthly normals; logarithms where multiplicative, NaN if dry
+    wetness     where multiplicative, what each month is worth
+    level       the station's error as now estimated, without its annual cycle
     cycle       the annual cycle of that error, with whatever the first normals got wrong
     anomaly     `base` with both taken out: what the station offers to its neighbours
     flag        bits of `Flag`
     mark        bits of `Mark`: what is known beforehand about a break in that month
+
+and on (station, year) `regional` (see that module) and `velocity` (see `joint`).
 """
 
 from __future__ import annotations
@@ -22,7 +25,6 @@ import xarray as xr
 
 from homog.errors import HomogError
 from homog.network.blocks import Scheduler
-from homog.network.compiled import kernel
 from homog.network.geometry import spatial_order
 from homog.options import Decision, Method
 from homog.schema import GRID, UNUSABLE, Flag, Status, is_multiplicative, station_positions
@@ -63,6 +65,8 @@ def prepare(
     _apply_decisions(network, [decision for decision in decisions if decision.variable in (None, variable)])
     network["spatial_order"] = ("station", spatial_order(network["lat"].values, network["lon"].values))
 
+    wetness = np.zeros((shape[0], shape[1] * multiplicative), np.float32)
+    network["wetness"] = (("station", "time" if multiplicative else "nothing"), wetness)
     status, fingerprints = np.zeros(shape[0], np.int8), np.zeros(shape[0], "S16")
 
     def take_out_normals(rows: np.ndarray) -> None:
@@ -73,7 +77,11 @@ def prepare(
         fingerprints[rows] = [
             blake2b(np.nan_to_num(row, nan=-1e30).tobytes(), digest_size=16).digest() for row in values
         ]
-        base[rows] = anomalies = _less_normals(values, multiplicative)
+        if multiplicative:
+            wetness[rows] = _wetness(values)
+        base[rows] = anomalies = _less_normals(
+            np.log(np.where(values > 0, values, np.nan)) if multiplicative else values
+        )
         status[rows] = _status(values, anomalies, method.min_months)
 
     scheduler.each(take_out_normals, scheduler.blocks(network))
@@ -83,6 +91,8 @@ def prepare(
     status[network["reference_only"].values == 1] = Status.REFERENCE_ONLY
     network["status"] = ("station", status)
     network["anomaly"] = network["base"].copy()
+    network["velocity"] = (("station", "year"), np.zeros((shape[0], shape[1] // 12), np.float32))
+    network["regional"] = network["velocity"].copy()
     network["memory"] = ("station", np.zeros(shape[0]))
     return network
 
@@ -117,17 +127,17 @@ def _status(values: np.ndarray, anomalies: np.ndarray, min_months: int) -> np.nd
     return np.select(*zip(*reasons, strict=True), default=Status.ADJUSTED)
 
 
-def _less_normals(values: np.ndarray, multiplicative: bool) -> np.ndarray:
+def _less_normals(values: np.ndarray) -> np.ndarray:
     by_month = values.reshape(len(values), -1, 12)
-    if multiplicative:
-        # A calendar month that is hardly ever wet says nothing about the gauge.
-        wet = np.sort(np.where(by_month > 0, by_month, np.nan), axis=1)
-        capped = np.minimum(by_month, 10 * _sorted_median(wet))
-        normal = np.nansum(capped, axis=1, keepdims=True) / np.maximum(np.isfinite(by_month).sum(1, keepdims=True), 1)
-        return (by_month / np.where(np.isfinite(wet).sum(1, keepdims=True) >= 3, normal, np.nan)).reshape(values.shape)
     normal = _sorted_median(np.sort(by_month, axis=1))
     enough = np.isfinite(by_month).sum(1, keepdims=True) >= 3
     return (by_month - np.where(enough, normal, np.nan)).reshape(values.shape)
+
+
+def _wetness(amounts: np.ndarray) -> np.ndarray:
+    """The square root of each amount over the station's typical wet month, capped so that no deluge rules a fit."""
+    typical = _sorted_median(np.sort(np.where(amounts > 0, amounts, np.nan), axis=1))
+    return np.sqrt(np.minimum(amounts / typical, 10))
 
 
 def _sorted_median(ordered: np.ndarray) -> np.ndarray:
@@ -164,13 +174,3 @@ def _apply_decisions(network: xr.Dataset, decisions: Sequence[Decision]) -> None
         else:
             mark[months == date] |= int(Mark.FORCED if decision.action == "force" else Mark.FORBIDDEN)
     network.attrs["banned_neighbours"] = banned
-
-
-@kernel
-def refresh_anomalies(
-    rows: np.ndarray, base: np.ndarray, level: np.ndarray, cycle: np.ndarray, anomaly: np.ndarray, multiplicative: bool
-) -> None:
-    for row in rows:
-        for t in range(base.shape[1]):
-            error = level[row, t] + cycle[row, t]
-            anomaly[row, t] = base[row, t] * np.exp(-error) if multiplicative else base[row, t] - error

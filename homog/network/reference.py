@@ -2,6 +2,9 @@
 
 Every station's normals are fitted against its neighbours, not against its own period, so anomalies share one
 baseline and a neighbour that starts or stops leaves no step.
+
+Where multiplicative, a departure is the logarithm of the ratio to the reference. A month counts by the geometric mean
+of the two amounts, so the wild ratios of nearly dry months count for little, and a dry month for nothing.
 """
 
 from __future__ import annotations
@@ -12,44 +15,32 @@ import numpy as np
 import xarray as xr
 
 from homog.network.blocks import Block
-from homog.network.compiled import kernel
+from homog.network.compiled import bare, kernel, leaf
+from homog.network.noise import calibrate
 from homog.network.prepare import Mark
+from homog.schema import Status
 
-OWN = ("weight", "pair_variance", "own_variance", "mark", "level", "cycle")
-NEAR = ("anomaly", "reference_only")
+OWN = ("weight", "pair_variance", "own_variance", "mark", "level", "cycle", "regional", "status")
+NEAR = ("anomaly", "wetness", "reference_only")
 
 
-def compare(block: Block, edges: np.ndarray, multiplicative: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The departures from the reference, and their precisions up to a factor; zeros where there is no comparison."""
-    departure, precision = _compare(
-        block["near_anomaly"],
-        block["near_reference_only"],
-        block["self"],
-        block["neighbour"],
-        block["weight"],
-        block["pair_variance"],
-        block["own_variance"],
-        edges,
-        multiplicative,
-    )
+def compare(block: Block, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The departures from the reference, and their precisions, which are zero where there is no comparison."""
+    departure, precision = np.zeros((2, *block["level"].shape))
+    near = block["near_anomaly"], block["near_wetness"], block["near_reference_only"]
+    own = block["self"], block["neighbour"], block["weight"], block["pair_variance"], block["own_variance"]
+    _compare(*near, *own, edges, np.ones((6, 120), np.float32), departure, precision)
+    departure -= np.repeat(block["regional"], 12, axis=1)
     precision[block["mark"] & int(Mark.DISPUTED) != 0] = 0
+    calibrate(departure, precision, edges)
     return departure, precision
 
 
-@kernel
-def contrast(value: float, reference: float, multiplicative: bool) -> tuple[float, float]:
-    """A value against its reference, and the weight that this deserves.
-
-    Where multiplicative, this is the ratio's logarithm to second order, but stays within 2 in a dry month. Its weighted
-    mean is zero just when the two sums are equal, so a break is sized as a ratio of sums.
-    """
-    if not multiplicative:
-        return value - reference, 1.0
-    mean = (value + reference) / 2
-    return ((value - reference) / mean, mean) if mean > 1e-3 else (0.0, 0.0)
+def adjustable(block: Block) -> np.ndarray:
+    return block["status"] == Status.ADJUSTED
 
 
-@kernel
+@leaf
 def _witnesses_needed(reference_only: int) -> int:
     """Against one neighbour, nothing tells whose break it is. A trusted series counts as two, and needs only one."""
     return 1 if reference_only else 2
@@ -77,9 +68,10 @@ def comparable(
     return enough
 
 
-@kernel
+@bare
 def _compare(
     anomaly: np.ndarray,
+    wetness: np.ndarray,
     reference_only: np.ndarray,
     own: np.ndarray,
     neighbour: np.ndarray,
@@ -87,36 +79,45 @@ def _compare(
     pair_variance: np.ndarray,
     own_variance: np.ndarray,
     edges: np.ndarray,
-    multiplicative: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    departure, precision = np.zeros((len(own), anomaly.shape[1])), np.zeros((len(own), anomaly.shape[1]))
-    sums, zero = np.empty((4, 120), np.float32), np.float32(0)
-    total, weights, variance, witnesses = sums[0], sums[1], sums[2], sums[3]
+    sums: np.ndarray,
+    departure: np.ndarray,
+    precision: np.ndarray,
+) -> None:
+    total, weights, variance, witnesses, plain, ones = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    zero = np.float32(0)
     for row in range(len(own)):
         needed = _witnesses_needed(reference_only[own[row]])
         for decade in range(len(edges) - 1):
             if neighbour[row, decade, 0] < 0:
                 continue
             start, stop, floor = edges[decade], edges[decade + 1], own_variance[row, decade]
-            sums.fill(0)
+            for t in range(stop - start):
+                total[t] = weights[t] = variance[t] = witnesses[t] = plain[t] = zero
             for k in range(neighbour.shape[2]):
                 j, w = neighbour[row, decade, k], weight[row, decade, k]
                 if j < 0:
                     break
                 other, votes = anomaly[j, start:stop], np.float32(1 + reference_only[j])
                 excess = w * w * (pair_variance[row, decade, k] - floor)
+                worth = wetness[j, start:stop] if wetness.size else ones
                 for t in range(len(other)):
-                    reports = other[t] == other[t]
-                    total[t] += w * other[t] if reports else zero
-                    weights[t] += w if reports else zero
-                    variance[t] += excess if reports else zero
-                    witnesses[t] += votes if reports else zero
+                    value, counts = other[t], worth[t]
+                    reports = np.float32(value == value)
+                    value, counts = (value, counts) if reports else (zero, zero)
+                    total[t] += w * counts * value
+                    weights[t] += w * counts
+                    variance[t] += excess * counts * counts
+                for t in range(len(other)):
+                    reports = np.float32(other[t] == other[t])
+                    plain[t] += w * reports
+                    witnesses[t] += votes * reports
             values = anomaly[own[row], start:stop]
+            worth = wetness[own[row], start:stop] if wetness.size else ones
             for t in range(len(values)):
                 if values[t] == values[t] and witnesses[t] >= needed:
-                    departure[row, start + t], worth = contrast(values[t], total[t] / weights[t], multiplicative)
-                    precision[row, start + t] = worth / (floor + variance[t] / (weights[t] * weights[t]))
-    return departure, precision
+                    departure[row, start + t] = values[t] - total[t] / weights[t]
+                    noise = floor + variance[t] / (weights[t] * weights[t])
+                    precision[row, start + t] = worth[t] * weights[t] / (plain[t] * noise)
 
 
 def settings(network: xr.Dataset) -> dict[str, Any]:

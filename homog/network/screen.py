@@ -9,8 +9,8 @@ import xarray as xr
 
 from homog.network import reference
 from homog.network.blocks import Block, Scheduler
-from homog.network.compiled import kernel
-from homog.network.noise import calibrate
+from homog.network.compiled import kernel, leaf
+from homog.network.noise import observed_months
 from homog.network.prepare import adjustable
 from homog.schema import Flag
 
@@ -31,8 +31,7 @@ def screen(network: xr.Dataset, scheduler: Scheduler) -> xr.Dataset:
 
 
 def _screen(block: Block, edges: np.ndarray, multiplicative: bool) -> Block:
-    departure, precision = reference.compare(block, edges, multiplicative)
-    calibrate(departure, precision, edges)
+    departure, precision = reference.compare(block, edges)
     arrays = block["near_anomaly"], block["self"], block["neighbour"]
     return {"outlier": _outliers(departure, precision, *arrays, edges, multiplicative)}
 
@@ -50,7 +49,7 @@ def _outliers(
     outlier = np.zeros(departure.shape, np.bool_)
     limit = RAIN_LIMIT if multiplicative else LIMIT
     for row in range(len(own)):
-        observed, x = np.flatnonzero(precision[row]), departure[row]
+        observed, x = observed_months(precision[row]), departure[row]
         decade = 0
         for n, t in enumerate(observed):
             while t >= edges[decade + 1]:
@@ -62,7 +61,7 @@ def _outliers(
             level = _median(x, observed[max(n - WINDOW, 0) : n + WINDOW + 1])
             if (x[t] - level) ** 2 * precision[row, t] < limit * limit:
                 continue
-            value = anomaly[own[row], t] * np.exp(-level) if multiplicative else anomaly[own[row], t] - level
+            value = anomaly[own[row], t] - level
             sign, closest, total, squares, count = np.sign(x[t] - level), np.inf, 0.0, 0.0, 0
             for j in neighbour[row, decade]:
                 if j >= 0 and anomaly[j, t] == anomaly[j, t]:
@@ -79,7 +78,7 @@ def _outliers(
     return outlier
 
 
-@kernel
+@leaf
 def _median(series: np.ndarray, months: np.ndarray) -> float:
     """Of a few values, by counting."""
     for t in months:

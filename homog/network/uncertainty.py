@@ -9,41 +9,52 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from homog.network import tune
-from homog.network.blocks import Block
-from homog.network.compiled import kernel
-from homog.network.joint import Segments, link_segments, stiffness
+from homog.network.blocks import Block, Scheduler
+from homog.network.compiled import kernel, leaf
+from homog.network.segments import Segments, couplings, link_segments
 
 CHAINS = 64
-SWEEPS = 80
+SWEEPS = 50
+# The joint fit takes its breaks as known. These factors, set on simulations, allow for missed and misplaced ones.
+SHARED, TREND = 1.0, 1.0
 
 
-def add_shared_doubt(network: xr.Dataset, found: Block, spread: float, influence: np.ndarray) -> float:
+def add_shared_doubt(
+    network: xr.Dataset, found: Block, spread: float, influence: np.ndarray, scheduler: Scheduler
+) -> float:
     """Widen the adjustments' variance, the breaks' and the ensemble, in place. Returns the trend's standard error.
 
     `influence` is that of each station's years on the network's trend.
     """
-    segments = link_segments(network, found["segments"])
-    resist = stiffness(segments, spread) - tune.EPS + 0.005
+    segments = link_segments(network, found["segments"], scheduler)
+    follow = couplings(segments, spread)
     members = found["ensemble"].shape[1]
-    error, shared = _draw_errors(segments, 1 / (1 + resist), CHAINS, 0)
-    shared *= tune.COMMON
+    error, shared = _draw_errors(segments, follow, CHAINS, 0)
+    shared *= SHARED
     _widen(segments, shared, found["variance"], found["breaks"])
     if members:
-        _perturb(segments, tune.COMMON * _draw_errors(segments, 1 / (1 + resist), members, 1)[1], found["ensemble"])
-    return tune.TREND * float(np.sqrt(np.mean(_trend_errors(segments, error, influence) ** 2)))
+        _perturb(segments, SHARED * _draw_errors(segments, follow, members, 1)[1], found["ensemble"])
+    return TREND * float(np.sqrt(np.mean(_trend_errors(segments, error, influence) ** 2)))
 
 
 @kernel
 def _draw_errors(segments: Segments, follow: np.ndarray, chains: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Gibbs sampling of the joint fit's errors, on (segment, chain): each segment's, and its reference's."""
     np.random.seed(seed)
-    count = len(follow)
+    count = follow.shape[1]
     error, shared = np.zeros((count, chains), np.float32), np.zeros((count, chains), np.float32)
     # A random window on one long row of normal numbers serves each draw, at a fraction of the cost of new ones.
     normals = np.empty(2**16 + chains, np.float32)
     for n in range(len(normals)):
-        normals[n] = np.random.standard_normal() if n % 2 == 0 else -normals[np.random.randint(0, n)]
+        normals[n] = np.random.standard_normal()
+    normals -= normals.mean()
+    _sample(segments, follow, normals, error, shared)
+    return error, shared
+
+
+@leaf
+def _sample(segments: Segments, follow: np.ndarray, normals: np.ndarray, error: np.ndarray, shared: np.ndarray) -> None:
+    count, chains = error.shape
     for _ in range(SWEEPS):
         for k in range(count):
             pulled, own = shared[k], error[k]
@@ -52,10 +63,11 @@ def _draw_errors(segments: Segments, follow: np.ndarray, chains: int, seed: int)
                 other, share = error[segments.column[entry]], segments.overlap[entry]
                 for chain in range(chains):
                     pulled[chain] += share * other[chain]
-            fresh, size = normals[np.random.randint(0, 2**16) :], np.sqrt(follow[k] / segments.information[k])
+            fresh, size = normals[int(np.random.random() * 2**16) :], np.sqrt(follow[0, k] / segments.information[k])
+            before, after = error[k - 1], error[(k + 1) % count]
             for chain in range(chains):
-                own[chain] = follow[k] * pulled[chain] + size * fresh[chain]
-    return error, shared
+                own[chain] = follow[0, k] * pulled[chain] + size * fresh[chain]
+                own[chain] += follow[1, k] * before[chain] + follow[2, k] * after[chain]
 
 
 @kernel

@@ -10,7 +10,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
+from homog.compiling import announce_compiling
 from homog.errors import HomogError, suggestion
+
+announce_compiling()
 
 kernel: Any = njit(nogil=True, cache=True, error_model="numpy")
 # Sums may be reordered, which lets them vectorize. NaN keeps its meaning.

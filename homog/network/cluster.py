@@ -1,0 +1,88 @@
+"""Send blocks to a dask.distributed cluster, a few at a time."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any
+from uuid import uuid4
+
+import dask
+import numpy as np
+from dask.utils import parse_bytes
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+
+from homog._version import __version__
+from homog.errors import HomogError
+from homog.options import Compute
+
+CONNECT_SECONDS = 5
+WORKER_SECONDS = 600  # a batch system may take its time to start the first
+
+
+@contextmanager
+def connect(compute: Compute) -> Iterator[Client]:
+    with ExitStack() as stack:
+        # Each task carries its block, so that the scheduler can hand it to another worker if one dies.
+        stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "4GB"}))
+        target = stack.enter_context(_local_cluster(compute)) if compute.scheduler == "local" else compute.scheduler
+        try:
+            client = stack.enter_context(Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise HomogError(f"Cannot reach the dask scheduler at {compute.scheduler}: {error}") from None
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise HomogError(f"No worker joined the dask scheduler at {compute.scheduler} in ten minutes.") from None
+        # A function of homog's own could not be unpickled by a worker that lacks homog.
+        versions = client.run(lambda: __import__("homog").__version__, on_error="return")
+        for worker, version in versions.items():
+            if version != __version__:
+                raise HomogError(f"The dask worker {worker} needs homog {__version__}, but has: {version}")
+        yield client
+
+
+def _local_cluster(compute: Compute) -> LocalCluster:
+    try:
+        limit = "auto" if compute.memory_limit == "auto" else parse_bytes(compute.memory_limit)
+    except ValueError:
+        raise HomogError(f"memory_limit {compute.memory_limit!r} is not a size such as '4GB'.") from None
+    return LocalCluster(
+        n_workers=compute.workers or os.cpu_count(),
+        threads_per_worker=1,
+        memory_limit=limit,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.ERROR,
+    )
+
+
+def stream(
+    client: Client,
+    step: Callable[[Any], Mapping[str, np.ndarray]],
+    blocks: Sequence[np.ndarray],
+    cut: Callable[[np.ndarray], Any],
+    store: Callable[[np.ndarray, Mapping[str, np.ndarray]], None],
+) -> None:
+    """Run `step` on `cut(rows)` for every block, with just enough under way to keep the workers busy."""
+    waiting, running, finished = iter(blocks), {}, as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for rows in islice(waiting, count):
+            future = client.submit(step, cut(rows), key=f"homog-{uuid4().hex}")
+            running[future.key] = rows
+            finished.add(future)
+
+    submit(2 * sum(client.nthreads().values()) + 1)
+    for future in finished:
+        try:
+            store(running.pop(future.key), future.result())
+        except KilledWorker as error:
+            raise HomogError(f"A task killed every worker that it ran on; lower chunk_size. {error}") from None
+        future.release()
+        submit(1)
