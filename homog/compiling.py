@@ -13,7 +13,9 @@ class _Notice(event.Listener):
     def on_start(self, happening: event.Event) -> None:
         if not self.said and happening.data["dispatcher"].py_func.__module__.startswith("homog."):
             self.said = True
-            print("homog is compiling its kernels. This takes up to a minute or two, and happens once.", file=sys.stderr)
+            print(
+                "homog is compiling its kernels. This takes up to a minute or two, and happens once.", file=sys.stderr
+            )
 
     def on_end(self, happening: event.Event) -> None:
         pass
