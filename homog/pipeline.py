@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Callable, Sequence
 
 import xarray as xr
 
+from homog.errors import HomogWarning
 from homog.network import splice
 from homog.network.adjust import adjust
 from homog.network.blocks import Scheduler, open_scheduler
@@ -20,6 +22,7 @@ from homog.network.prepare import adjustable, prepare
 from homog.network.prior import Prior, first_guess, learn
 from homog.network.regional import map_climate
 from homog.network.result import assemble, combine, nothing_found
+from homog.network.rulings import idle_decisions
 from homog.network.screen import screen
 from homog.network.settle import fit_normals, size_first_breaks
 from homog.options import Compute, Decision, Method
@@ -108,7 +111,7 @@ def reprocess(
 ) -> xr.Dataset:
     """Redo these stations against their neighbours as adjusted in `previous`. Every other stays bit for bit."""
     method, ids = method or Method(), sorted(set(station_ids))
-    fresh = splice.on_axis_of(previous, checked_records(records), ids)
+    fresh, left_out = splice.on_axis_of(previous, checked_records(records), ids)
     daily, names = fresh.attrs["frequency"] == "daily", variables_of(fresh)
     monthly, before = monthly_records(fresh, method) if daily else fresh, monthly_view(previous)
     parts = []
@@ -120,7 +123,7 @@ def reprocess(
         parts.append(splice.only(_method(few, name, method, theirs, Scheduler(Compute()), tell, prior), ids, before))
     redone = combine(monthly, parts)
     result = splice.splice(previous, daily_result(fresh, redone) if daily else redone)
-    return _stamped(result.assign_attrs(records.attrs), method, decisions)
+    return _stamped(result.assign_attrs(records.attrs), method, decisions, left_out)
 
 
 def _share(progress: Progress | None, name: str, names: Sequence[str]) -> Progress:
@@ -133,6 +136,10 @@ def _share(progress: Progress | None, name: str, names: Sequence[str]) -> Progre
     return tell
 
 
-def _stamped(result: xr.Dataset, method: Method, decisions: Sequence[Decision]) -> xr.Dataset:
+def _stamped(result: xr.Dataset, method: Method, decisions: Sequence[Decision], said: Sequence[str] = ()) -> xr.Dataset:
+    """With the settings, and with the warnings, which are also given now."""
+    messages = [*said, *idle_decisions(result, decisions)]
+    for message in messages:
+        warnings.warn(message, HomogWarning, stacklevel=3)
     rulings = json.dumps([decision.model_dump(exclude_none=True) for decision in decisions])
-    return result.assign_attrs(method=method.model_dump_json(), decisions=rulings)
+    return result.assign_attrs(method=method.model_dump_json(), decisions=rulings, warnings=json.dumps(messages))

@@ -33,7 +33,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum, IntFlag
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -123,9 +123,15 @@ def make_records(
 ) -> xr.Dataset:
     """Assemble records. `kind` and `units` describe variables not known by name; `stations` are their coordinates."""
     ids = np.asarray(station_ids, dtype=object)
-    unknown = {"station_name": "", "lat": np.nan, "lon": np.nan, "elevation": np.nan, "reference_only": 0}
-    types = {"station_name": object, "reference_only": np.int8}
-    coords = {
+    unknown: dict[str, ArrayLike] = {
+        "station_name": "",
+        "lat": np.nan,
+        "lon": np.nan,
+        "elevation": np.nan,
+        "reference_only": 0,
+    }
+    types: dict[str, type] = {"station_name": object, "reference_only": np.int8}
+    coords: dict[str, tuple] = {
         name: ("station", np.array(np.broadcast_to(given, ids.shape), dtype=types.get(name, float)))
         for name, given in {**unknown, **stations}.items()
     }
@@ -140,6 +146,8 @@ def make_records(
                 f"Variable {name!r} is not one of {', '.join(KNOWN_VARIABLES)}.{suggestion(name, KNOWN_VARIABLES)}"
                 " For another variable, declare its kind: additive or multiplicative."
             )
+        if not known and kind not in get_args(Kind):
+            raise HomogError(f"The kind of {name!r} must be additive or multiplicative, not {kind!r}.")
         attrs = {"units": known.units, "kind": known.kind} if known else {"units": units, "kind": kind}
         records[name] = (GRID, np.asarray(series, dtype=np.float32), attrs)
         bits = flags[name] if flags and name in flags else np.zeros(series.shape, np.int16)

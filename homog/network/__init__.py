@@ -1,6 +1,5 @@
 """The steps of the method, on Datasets. `homog.pipeline` puts them in order."""
 
-from homog.network.expected import departures
 from homog.network.trends import network_mean, station_trends
 
-__all__ = ["departures", "network_mean", "station_trends"]
+__all__ = ["network_mean", "station_trends"]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
@@ -12,8 +12,10 @@ from uuid import uuid4
 
 import dask
 import numpy as np
+from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed.client import ClosedClientError
 
 from homog._version import __version__
 from homog.errors import HomogError
@@ -31,7 +33,7 @@ def connect(compute: Compute) -> Iterator[Client]:
         target = stack.enter_context(_local_cluster(compute)) if compute.scheduler == "local" else compute.scheduler
         try:
             client = stack.enter_context(Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, TypeError) as error:  # the last: TLS without its certificates
             raise HomogError(f"Cannot reach the dask scheduler at {compute.scheduler}: {error}") from None
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
@@ -40,9 +42,14 @@ def connect(compute: Compute) -> Iterator[Client]:
         # A function of homog's own could not be unpickled by a worker that lacks homog.
         versions = client.run(lambda: __import__("homog").__version__, on_error="return")
         for worker, version in versions.items():
-            if version != __version__:
+            if version != __version__ and not isinstance(version, OSError):  # that one has only just died
                 raise HomogError(f"The dask worker {worker} needs homog {__version__}, but has: {version}")
-        yield client
+        try:
+            yield client
+        except (CancelledError, ClosedClientError, OSError) as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise HomogError(f"Lost the dask scheduler at {compute.scheduler}: {error}") from None
 
 
 def _local_cluster(compute: Compute) -> LocalCluster:
@@ -51,7 +58,7 @@ def _local_cluster(compute: Compute) -> LocalCluster:
     except ValueError:
         raise HomogError(f"memory_limit {compute.memory_limit!r} is not a size such as '4GB'.") from None
     return LocalCluster(
-        n_workers=compute.workers or os.cpu_count(),
+        n_workers=compute.workers or CPU_COUNT,
         threads_per_worker=1,
         memory_limit=limit,
         host="127.0.0.1",

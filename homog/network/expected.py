@@ -4,24 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from homog.network.compiled import kernel
 from homog.schema import Flag, is_multiplicative
 
 FILLED = int(Flag.FILLED)
-
-
-def departures(result: xr.Dataset, variable: str, positions: ArrayLike | None = None) -> xr.DataArray:
-    """Raw values minus (or over) the reference of adjusted neighbours: about 0 (or 1) in the latest segment.
-
-    `result` is monthly; `positions` picks stations by their place on `station`.
-    """
-    rows = np.arange(result.sizes["station"]) if positions is None else np.atleast_1d(np.asarray(positions, np.int64))
-    raw, expected = result[f"{variable}_raw"].isel(station=rows), expected_values(result, variable, rows)
-    if is_multiplicative(result, variable):
-        return raw.copy(data=raw.values / np.where(expected > 0, expected, np.nan))
-    return raw.copy(data=raw.values - expected)
 
 
 def fill_gaps(result: xr.Dataset, variable: str) -> None:
@@ -37,6 +24,7 @@ def fill_gaps(result: xr.Dataset, variable: str) -> None:
 
 
 def expected_values(result: xr.Dataset, variable: str, rows: np.ndarray) -> np.ndarray:
+    """The reference of the stations at these positions in a monthly result, at the level of their latest segments."""
     neighbour = result[f"{variable}_neighbour"].values[rows]
     needed = np.union1d(rows, neighbour[neighbour >= 0])
     near = result[[variable, f"{variable}_flag"]].isel(station=needed)

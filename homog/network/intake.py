@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ def checked_records(dataset: xr.Dataset, variable: str | Sequence[str] | None = 
     def on_grid(name: str) -> np.ndarray:
         return dataset[name].transpose(*GRID).values
 
-    stations = {name: dataset[name].values for name in _STATION_COORDS if name in dataset.variables}
+    stations: dict[str, Any] = {name: dataset[name].values for name in _STATION_COORDS if name in dataset.variables}
     records = make_records(ids, time, {}, frequency=frequency, **stations)
     for name in names:
         flags = {name: on_grid(f"{name}_flag")} if f"{name}_flag" in dataset else None

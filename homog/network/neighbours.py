@@ -129,7 +129,7 @@ def _deseasoned(series: np.ndarray) -> np.ndarray:
 
 
 @leaf
-def _pair(changes: np.ndarray, seen: np.ndarray, spans: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
+def _pair(changes: np.ndarray, seen: np.ndarray, spans: np.ndarray, i: int, j: int) -> tuple:
     """Over two stations' overlap: its length, their changes' correlation, and the variance of their difference."""
     start, stop = max(spans[i, 0], spans[j, 0]), min(spans[i, 1], spans[j, 1])
     x, y, has_x, has_y = changes[i, start:stop], changes[j, start:stop], seen[i, start:stop], seen[j, start:stop]

@@ -37,7 +37,7 @@ class Mark(IntFlag):
     FORCED = 2
     FORBIDDEN = 4  # a break near here is fitted, so that it misleads no neighbour, but it is not removed
     BARRED = 8  # no break here
-    DISPUTED = 16  # between a moved break's two dates, where the data and the analyst disagree: no evidence
+    DISPUTED = 16  # between a moved break's two dates, where data and analyst disagree: evidence for no station
 
 
 def month_numbers(time: np.ndarray | Sequence[str | None]) -> np.ndarray:
@@ -59,7 +59,8 @@ def prepare(
         coords={name: records[name] for name in ("station_id", "lat", "lon", "reference_only")},
         attrs={"variable": variable, "multiplicative": multiplicative, "first_month": first, "inside": inside},
     )
-    base, flag, raw = network["base"].values, network["flag"].values, records[variable].values
+    base, flag, mark = (network[name].values for name in ("base", "flag", "mark"))
+    raw = records[variable].values
     flag[:, inside] = records[f"{variable}_flag"].values
     _mark_history(network, records)
     _apply_decisions(network, [decision for decision in decisions if decision.variable in (None, variable)])
@@ -79,9 +80,8 @@ def prepare(
         ]
         if multiplicative:
             wetness[rows] = _wetness(values)
-        base[rows] = anomalies = _less_normals(
-            np.log(np.where(values > 0, values, np.nan)) if multiplicative else values
-        )
+        anomalies = _less_normals(np.log(np.where(values > 0, values, np.nan)) if multiplicative else values)
+        base[rows] = np.where(mark[rows] & int(Mark.DISPUTED), np.float32(np.nan), anomalies)
         status[rows] = _status(values, anomalies, method.min_months)
 
     scheduler.each(take_out_normals, scheduler.blocks(network))
@@ -124,7 +124,7 @@ def _status(values: np.ndarray, anomalies: np.ndarray, min_months: int) -> np.nd
         (flat(values) | flat(anomalies), Status.CONSTANT),
         (np.isfinite(anomalies).sum(1) < min_months, Status.TOO_LITTLE_DATA),
     ]
-    return np.select(*zip(*reasons, strict=True), default=Status.ADJUSTED)
+    return np.select([holds for holds, _ in reasons], [status for _, status in reasons], default=Status.ADJUSTED)
 
 
 def _less_normals(values: np.ndarray) -> np.ndarray:

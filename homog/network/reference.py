@@ -31,9 +31,16 @@ def compare(block: Block, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     own = block["self"], block["neighbour"], block["weight"], block["pair_variance"], block["own_variance"]
     _compare(*near, *own, edges, np.ones((6, 120), np.float32), departure, precision)
     departure -= np.repeat(block["regional"], 12, axis=1)
-    precision[block["mark"] & int(Mark.DISPUTED) != 0] = 0
     calibrate(departure, precision, edges)
+    _keep_forced_dates(block["mark"], departure, precision)
     return departure, precision
+
+
+def _keep_forced_dates(mark: np.ndarray, departure: np.ndarray, precision: np.ndarray) -> None:
+    """A segment starts in a month that is compared, so a forced month in a gap gets a token comparison."""
+    for row, month in zip(*np.divmod(np.flatnonzero(mark & int(Mark.FORCED)), mark.shape[1]), strict=True):
+        if precision[row, month] == 0 and precision[row, :month].any() and precision[row, month:].any():
+            departure[row, month], precision[row, month] = 0, 1e-6 * precision[row].max()
 
 
 def adjustable(block: Block) -> np.ndarray:

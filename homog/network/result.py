@@ -44,7 +44,7 @@ def assemble(
     adjustment, flag = found["adjustment"][:, inside], network["flag"].values[:, inside]
     values, blocks = np.empty_like(raw), scheduler.blocks(network)
 
-    def applied(amount: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def applied(amount: np.ndarray | np.float32, rows: np.ndarray) -> np.ndarray:
         usable = np.where(flag[rows] & int(UNUSABLE), np.float32(np.nan), raw[rows])
         return usable * amount if multiplicative else usable + amount
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog.errors import HomogError, HomogWarning
+from homog.errors import HomogError
 from homog.network.daily import crossing_counts
 from homog.network.geometry import on_sphere
 from homog.network.prior import TYPICAL_SPREAD, Prior
@@ -29,8 +28,10 @@ from homog.schema import (
 NEAREST = 16  # stations offered beside the former neighbours, in case the record or its position has changed
 
 
-def on_axis_of(previous: xr.Dataset, records: xr.Dataset, station_ids: Sequence[str]) -> xr.Dataset:
-    """These stations' records over the period of `previous`, which the other stations must keep."""
+def on_axis_of(previous: xr.Dataset, records: xr.Dataset, station_ids: Sequence[str]) -> tuple[xr.Dataset, list[str]]:
+    """These stations' records over the period of `previous`, which the others must keep; and warnings of the rest."""
+    if not station_ids:
+        raise HomogError("Name at least one station to reprocess.")
     for key, ours, theirs in (
         ("frequency", records.attrs["frequency"], previous.attrs["frequency"]),
         ("variables", sorted(variables_of(records)), sorted(variables_of(previous))),
@@ -39,10 +40,9 @@ def on_axis_of(previous: xr.Dataset, records: xr.Dataset, station_ids: Sequence[
             raise HomogError(f"The records ({ours}) and the last result ({theirs}) differ in {key}. Run the network.")
     records, names = records.isel(station=station_positions(records, station_ids)), variables_of(records)
     cut = records.reindex(time=previous["time"].values, fill_value={f"{name}_flag": 0 for name in names})
-    if lost := sum(int(records[name].count() - cut[name].count()) for name in names):
-        message = f"{lost:,} values lie outside the period of the last result, and wait for the next full run."
-        warnings.warn(message, HomogWarning, stacklevel=3)
-    return cut
+    lost = sum(int(records[name].count() - cut[name].count()) for name in names)
+    message = f"{lost:,} values lie outside the period of the last result, and wait for the next full run."
+    return cut, [message] if lost else []
 
 
 def among_neighbours(fresh: xr.Dataset, previous: xr.Dataset, variable: str) -> xr.Dataset:
@@ -87,6 +87,10 @@ def only(part: xr.Dataset, station_ids: Sequence[str], previous: xr.Dataset) -> 
 
 def splice(previous: xr.Dataset, redone: xr.Dataset) -> xr.Dataset:
     """`previous` with the stations of `redone` replaced."""
+    if (ours := redone.sizes.get("member", 0)) != (theirs := previous.sizes.get("member", 0)):
+        raise HomogError(f"The method's ensemble ({ours}) is not the last result's ({theirs}). Run the network.")
+    if (ours := redone.sizes["lag"]) != (theirs := previous.sizes["lag"]):
+        raise HomogError(f"The method's ar_order ({ours}) is not the last result's ({theirs}). Run the network.")
     ids = list(redone["station_id"].values)
     rows, width = station_positions(previous, ids), max(previous.sizes["neighbour"], redone.sizes["neighbour"])
     result, redone = widened(previous, width), widened(redone, width)

@@ -49,7 +49,7 @@ def network_trend(values: xr.DataArray, multiplicative: bool) -> NetworkTrend:
     annual = annual_anomalies(values, multiplicative)
     weight = _area_weights(annual)
     used = weight.any(axis=0)
-    mean, influence = np.full(len(used), np.nan), np.zeros(weight.shape)
+    mean, influence = np.full(weight.shape[1], np.nan), np.zeros(weight.shape)
     if used.sum() < 2:
         return NetworkTrend(annual["year"].copy(data=mean), np.nan, influence)
     weight, anomaly = weight[:, used], np.nan_to_num(annual.values[:, used])
