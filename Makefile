@@ -5,11 +5,11 @@ WORKERS ?= 2
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt --editable
-KERNEL_SOURCES := $(wildcard homog/network/*.py homog/stats/*.py) homog/schema.py
+KERNEL_SOURCES := $(wildcard homog/network/*.py homog/stats/*.py)
 
 .PHONY: demo test lint
 
-demo: $(VENV)/.installed $(VENV)/.kernels-current
+demo: $(VENV)/.installed
 	$(BIN)/homog run configs/demo.toml
 
 # A file's tests stay on one worker, since they share its fixtures.
@@ -33,11 +33,6 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
 	@touch $(VENV)/.installed $@
 
-# numba renews a kernel on disk when its own file changes, but not when a function or constant that it uses does.
-$(VENV)/.kernels-current: $(KERNEL_SOURCES) | $(BIN)/pip
-	find homog -name '*.nb[ic]' -delete
-	@touch $@
-
-$(VENV)/.kernels-compiled: $(VENV)/.installed-dev $(VENV)/.kernels-current
+$(VENV)/.kernels-compiled: $(VENV)/.installed-dev $(KERNEL_SOURCES)
 	$(BIN)/python tests/compile_kernels.py
 	@touch $@

@@ -1,28 +1,49 @@
-"""Say so when numba compiles, which otherwise looks like a hang."""
+"""Compile kernels once, keep them on disk, and say so meanwhile, since compiling otherwise looks like a hang."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
 
+import numba
 from numba.core import event
 
+_NOTICE = "homog is compiling its kernels. This takes a minute or two, and happens once."
 
-class _Notice(event.Listener):
+
+def cached_compiler(**options: Any) -> Callable[[Any], Any]:
+    """A decorator like `numba.njit(cache=True, **options)` whose cache cannot go stale.
+
+    numba renews a kernel on disk when its own file changes, but not when a function or constant that it takes from
+    another does. After an upgrade it would run old code. So the name on disk carries a hash of the kernel's package.
+    """
+
+    def compiled(function: Any) -> Any:
+        function.__qualname__ += "_" + _package_hash(Path(function.__code__.co_filename).parent)
+        return numba.njit(cache=True, **options)(function)
+
+    return compiled
+
+
+@cache
+def _package_hash(folder: Path) -> str:
+    return sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:10]
+
+
+class _Announcer(event.Listener):
     said = False
 
-    def on_start(self, happening: event.Event) -> None:
+    def on_start(self, happening: Any) -> None:
         if not self.said and happening.data["dispatcher"].py_func.__module__.startswith("homog."):
             self.said = True
-            print(
-                "homog is compiling its kernels. This takes up to a minute or two, and happens once.", file=sys.stderr
-            )
+            print(_NOTICE, file=sys.stderr)
 
-    def on_end(self, happening: event.Event) -> None:
+    def on_end(self, happening: Any) -> None:
         pass
 
 
-_NOTICE = _Notice()
-
-
-def announce_compiling() -> None:
-    event.register("numba:compile", _NOTICE)
+event.register("numba:compile", _Announcer())

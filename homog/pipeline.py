@@ -33,7 +33,7 @@ __all__ = ["homogenize", "reprocess"]
 Progress = Callable[[str, float], None]
 
 MOST_PASSES = 10
-MOMENTUM = 0.6
+MOMENTUM = 0.7
 SETTLED = 0.005  # of the monthly noise
 
 

@@ -13,7 +13,7 @@ from homog.network.blocks import Block, Scheduler
 from homog.network.compiled import inner, kernel, leaf
 from homog.network.detect import OWN, gather_evidence
 from homog.network.evidence import DOCUMENTED, FORCED, Evidence, Grid, Layout, Odds, cells_of, spread_over_months
-from homog.network.listing import NEAR, WHOLE, Break, gather_breaks
+from homog.network.listing import NEAR, Break, gather_breaks
 from homog.network.posterior import Cells, Posterior, Sweep, draw, sweep_forward, weigh
 from homog.network.prepare import Mark
 from homog.network.prior import TERMS, Prior
@@ -21,10 +21,11 @@ from homog.network.segments import segment_table
 from homog.options import Method
 
 FORBIDDEN = int(Mark.FORBIDDEN)
-FINE = Grid(step=6, around=3)
-DATED = 0.6  # a break is listed if it lies within a year of its date with this probability, or is all but certain
-LATEST = 0.9  # the last needs only to exist with this probability, since nothing after the last listed one is adjusted
-DRAWS = 32  # random histories behind each station's uncertainty
+FINE = Grid(step=4, around=2)
+DATED = 0.6  # a break is listed if it lies within a year of its date with this probability
+LATEST = 0.97  # the last needs only to exist with this probability, since nothing after the last listed one is adjusted
+DRAWS = 24  # random histories behind each station's uncertainty
+OWN_DOUBT = 1.1  # for what the model leaves out, such as drift; set on simulations
 BREAK_FIELDS = ("month", "month_lower", "month_upper", "size", "variance", "probability", "documented", "forced")
 
 
@@ -75,7 +76,7 @@ def _adjust_stations(
         spared = _spared(layout.month, found, evidence.mark[row])
         count, latest = 0, np.int64(0)
         for one in found[::-1]:
-            if one.near >= DATED or one.mass >= (WHOLE if count else LATEST):
+            if one.near >= DATED or (one.mass >= LATEST and not count):
                 starts[row, layout.month[one.date]] = True
                 if not spared[one.date]:
                     _describe(posterior, layout, one, evidence, row, breaks[row, :, count])
@@ -149,7 +150,7 @@ def _doubt(
             for cell in range(count):
                 squares[cell] += (drawn[term, cell] - terms[term, cell]) ** 2 * (0.5 if term else 1.0)
     for cell in range(count):
-        variance[layout.month[cell] : layout.month[cell + 1]] = squares[cell] * unit**2 / DRAWS
+        variance[layout.month[cell] : layout.month[cell + 1]] = squares[cell] * (OWN_DOUBT * unit) ** 2 / DRAWS
 
 
 @leaf

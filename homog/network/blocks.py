@@ -77,10 +77,13 @@ class Scheduler:
             piece = {name: arrays[name][block] for name in own}
             if near:
                 pointers = arrays[through][block]
-                halo = np.union1d(block, pointers[pointers >= 0])
+                wanted = np.zeros(len(arrays[through]) + 1, bool)  # -1 points at the last, which is no station
+                wanted[block] = wanted[pointers] = True
+                halo = np.flatnonzero(wanted[:-1])
+                place = np.full(len(wanted), -1, np.int32)
+                place[halo] = np.arange(len(halo))
                 piece |= {f"near_{name}": arrays[name][halo] for name in near}
-                piece["self"] = np.searchsorted(halo, block)
-                piece[through] = np.where(pointers >= 0, np.searchsorted(halo, pointers), -1)
+                piece["self"], piece[through] = place[block], place[pointers]
             return piece
 
         blocks = self.blocks(network, rows)
@@ -108,7 +111,10 @@ class _Joined:
                 if piece.ndim > 1 and piece.shape[-1] > whole.shape[-1]:
                     wider = [(0, 0)] * (whole.ndim - 1) + [(0, piece.shape[-1] - whole.shape[-1])]
                     whole = self.arrays[name] = np.pad(whole, wider)
-                whole[(rows, *map(slice, piece.shape[1:]))] = piece
+                if piece.shape[1:] == whole.shape[1:]:
+                    whole[rows] = piece
+                else:
+                    whole[rows, ..., : piece.shape[-1]] = piece
 
 
 @contextmanager

@@ -6,9 +6,7 @@ from typing import Any
 
 import numba
 
-from homog.compiling import announce_compiling
-
-announce_compiling()
+from homog.compiling import cached_compiler
 
 # Sums may be reordered, so that loops vectorize; NaN still means missing.
 _OPTIONS: dict[str, Any] = {
@@ -18,16 +16,18 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
-kernel = numba.njit(cache=True, **_OPTIONS)
-"""Called from Python, and kept on disk. The copy on disk is renewed only when the kernel's own file changes."""
+_njit: Any = numba.njit  # its stubs lack the private options
 
-bare = numba.njit(cache=True, _nrt=False, **_OPTIONS)
+kernel = cached_compiler(**_OPTIONS)
+"""Called from Python, and kept on disk."""
+
+bare = cached_compiler(_nrt=False, **_OPTIONS)
 """A kernel that is also a leaf."""
 
-inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inner = _njit(no_cpython_wrapper=True, **_OPTIONS)
 """Called from compiled code alone, which halves the time to compile."""
 
-leaf = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+leaf = _njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
 """An inner function whose slices have no reference counts, which cost more than its loops.
 
 It must neither allocate an array nor return one.

@@ -22,15 +22,15 @@ from homog.network.evidence import (
 )
 from homog.network.joint import move_toward
 from homog.network.listing import gather_breaks
-from homog.network.noise import Autoregression, autoregression, monthly_means, prewhitened
+from homog.network.noise import Autoregression, monthly_means, prewhitened, steadied_autoregression
 from homog.network.posterior import sweep_forward, weigh
 from homog.network.prior import Prior
 from homog.network.tally import SPAN, Tallies, add_breaks, add_record
 from homog.options import Method
 
 OWN = (*reference.OWN, "memory")
-PENALTY = 1.5  # times log N. It is low because the detector only proposes; the posterior decides.
-CLIP = 3.0  # standard deviations
+PENALTY = 2.0  # times log N. It is low because the detector only proposes; the posterior decides.
+CLIP, RAIN_CLIP = 3.0, 2.4  # standard deviations
 SPANS_OF_TRUST = 30  # a station's own memory is measured on few spans, so the network's counts as this many
 SEGMENT_CHANCE = 0.25  # a break this probable gets its own unknown in the joint fit
 COARSE = Grid(step=12, around=1)
@@ -49,7 +49,7 @@ def gather_evidence(
     departure, precision = reference.compare(block, edges)
     months = np.maximum(np.count_nonzero(precision, axis=1), 1)
     departure[precision == 0] = np.nan
-    noise = autoregression(departure * np.sqrt(precision), method, method.ar_order)
+    noise = steadied_autoregression(departure * np.sqrt(precision), method)
     persistence = np.maximum(noise.phi.sum(1), 0)
     deviation = np.sqrt(noise.sigma2 / (1 - persistence**2))
     memory = _memory(block["memory"], months, prior) if method.estimator != "none" else np.ones(len(months))
@@ -64,8 +64,11 @@ def gather_evidence(
         sigma=np.sqrt(noise.sigma2 * memory),
         weights=weight * precision,
     )
-    proposed = np.where(np.isnan(found.fitted), 0, found.fitted)
-    seasonal = clip_wild_values(series, precision, proposed, block["cycle"], CLIP * deviation)
+    proposed = found.fitted
+    proposed[np.isnan(proposed[:, 0])] = 0  # too short to fit
+    seasonal = clip_wild_values(
+        series, precision, proposed, block["cycle"], (RAIN_CLIP if multiplicative else CLIP) * deviation
+    )
 
     lags = 1 + np.arange(noise.phi.shape[1])
     gain = np.abs(1 - (noise.phi[:, None] * np.exp(-1j * np.outer(FREQUENCY, lags))).sum(-1)) ** 2

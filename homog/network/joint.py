@@ -38,8 +38,8 @@ def fit_together(
 ) -> xr.Dataset:
     """Take over a pass's levels and cycles, with each segment moved as far as the joint fit says.
 
-    `momentum` repeats that share of the last joint move. The more breaks a network has, the less holds its common
-    trend, and the slower that settles. The attribute `moved` is the typical size of this pass's move.
+    The more breaks a network has, the less holds its common trend, and the slower that settles. So `momentum` repeats
+    that share of the last joint move, where this one goes the same way. The attribute `moved` is this move's size.
     """
     segments = link_segments(network, found["segments"], scheduler)
     further = DAMPING * _solve(segments, couplings(segments, spread))
@@ -99,7 +99,7 @@ def _apply(
     for row in rows:
         k, last = segments.first[row], segments.first[row + 1] - 1
         for year in range(velocity.shape[1] if k <= last else 0):
-            carried = momentum * velocity[row, year]
+            carried = momentum * velocity[row, year] if velocity[row, year] * further[k] > 0 else 0.0
             for t in range(12 * year, 12 * year + 12):
                 k += k < last and t >= segments.start[k + 1]
                 level[row, t] += further[k] + carried

@@ -6,8 +6,8 @@ import numpy as np
 
 from homog.network.compiled import inner
 
-RIDGE = 0.3  # neighbours keep errors that first differences do not show, so the weight is spread a little
-FLOOR = 0.1  # share of the weight that goes by closeness alone, for the months in which the best are missing
+RIDGE = 0.15  # neighbours keep errors that first differences do not show, so the weight is spread a little
+FLOOR = 0.06  # share of the weight that goes by closeness alone, for the months in which the best are missing
 
 
 @inner

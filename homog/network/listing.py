@@ -35,7 +35,7 @@ def gather_breaks(month: np.ndarray, probability: np.ndarray) -> list[Break]:
         peak = np.int64(0)
         for b in range(count):
             if free[b] and height[b] > height[peak]:
-                peak = b
+                peak = np.int64(b)
         if peak == 0:
             break
         first, last = _grow(month, probability, free, peak)

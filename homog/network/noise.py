@@ -11,6 +11,7 @@ from homog.network.compiled import inner, kernel
 from homog.options import Method
 
 MAX_PHI = 0.92  # beyond this a step cannot be told from the noise, and prewhitening divides by almost nothing
+USUAL_PHI, MONTHS_OF_TRUST = 0.25, 120
 
 
 class Autoregression(NamedTuple):
@@ -31,10 +32,29 @@ def autoregression(series: np.ndarray, method: Method, order: int) -> Autoregres
     return Autoregression(phi, np.where(sigma2 > 0, sigma2, 1.0))
 
 
+def steadied_autoregression(series: np.ndarray, method: Method) -> Autoregression:
+    """The AR fit of monthly rows. One that by chance has too little persistence makes noise pass for breaks.
+
+    So the shorter a row, the more a low first-order fit leans to the usual one, and a higher order to the first.
+    """
+    if method.estimator == "none":
+        return autoregression(series, method, method.ar_order)
+    first, months = autoregression(series, method, 1), np.isfinite(series).sum(1)
+    doubt = 1 / (1 + (months[:, None] / MONTHS_OF_TRUST) ** 2)
+    phi = first.phi + doubt * np.maximum(USUAL_PHI - first.phi, 0)
+    sigma2 = first.sigma2 * (1 + phi[:, 0]) / (1 + first.phi[:, 0])  # the same variance of first differences
+    if method.ar_order == 1:
+        return Autoregression(phi, sigma2)
+    full, share = autoregression(series, method, method.ar_order), months / (months + 20 * method.ar_order**2)
+    phi = np.pad(phi, ((0, 0), (0, method.ar_order - 1)))
+    return Autoregression(phi + share[:, None] * (full.phi - phi), sigma2 + share * (full.sigma2 - sigma2))
+
+
 def prewhitened(series: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The series with independent noise, scaled so that its levels stay as they are; and each value's weight."""
-    gain = stats.prewhiten(series * 0 + 1, phi)
-    return stats.prewhiten(series, phi) / gain, gain * gain
+    white, gain = stats.prewhiten(series, phi), stats.prewhiten(series - series + 1, phi)
+    white /= gain
+    return white, np.square(gain, out=gain)
 
 
 @kernel

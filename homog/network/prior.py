@@ -54,7 +54,7 @@ def learn(prior: Prior, found: Block) -> Prior:
     spread = np.sqrt((square + 3 * (TYPICAL_SPREAD * prior.noise) ** 2) / (told + 3))
     spread[0] = max(spread[0], prior.noise)  # smaller steps than this would imitate any slow noise
     mean, chance = (miss[0] + told[0] * prior.mean) / (told[0] + 3), spread[0] ** 2 / (told[0] + 3)
-    mean *= 1 - chance / max(mean**2, chance)  # it counts only so far as it stands out from chance
+    mean *= 1 - 3 * chance / max(mean**2, 3 * chance)  # it counts only so far as it stands out from chance
 
     walk = rate * spread[0] ** 2 * months.sum() / 6  # the variance about its mean that a random walk would have
     return Prior(

@@ -11,7 +11,7 @@ from homog.network.evidence import DOCUMENTED, Evidence, Layout, Odds
 from homog.network.posterior import Posterior
 from homog.network.prior import TERMS
 
-SPAN = 36  # months over which the noise's memory is measured
+SPAN = 24  # months over which the noise's memory is measured
 
 
 class Tallies(NamedTuple):

@@ -16,7 +16,7 @@ from homog.network.segments import Segments, couplings, link_segments
 CHAINS = 64
 SWEEPS = 50
 # The joint fit takes its breaks as known. These factors, set on simulations, allow for missed and misplaced ones.
-SHARED, TREND = 1.0, 1.0
+SHARED, TREND = 3.0, 3.2
 
 
 def add_shared_doubt(
@@ -83,7 +83,7 @@ def _widen(segments: Segments, shared: np.ndarray, variance: np.ndarray, breaks:
                 variance[row, t] += to_latest
             for n in range(breaks.shape[2]):
                 if breaks[row, 0, n] == segments.start[k + 1]:
-                    breaks[row, 4, n] += to_next
+                    breaks[row, 4, n] += to_next / SHARED**2  # a step is measured over too few years for more
 
 
 @kernel

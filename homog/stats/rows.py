@@ -7,17 +7,14 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from homog.compiling import announce_compiling
+from homog.compiling import cached_compiler
 from homog.errors import HomogError, suggestion
 
-announce_compiling()
-
-kernel: Any = njit(nogil=True, cache=True, error_model="numpy")
+kernel: Any = cached_compiler(nogil=True, error_model="numpy")
 # Sums may be reordered, which lets them vectorize. NaN keeps its meaning.
-summing_kernel: Any = njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "nsz"})
+summing_kernel: Any = cached_compiler(nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
 
 _LARGEST = 1e140  # squares of anything larger may overflow when summed
 

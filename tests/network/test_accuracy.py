@@ -63,7 +63,6 @@ def test_a_clean_network_comes_back_almost_untouched(options):
     assert mean["annual"] < (0.3 if "variable" in options else 0.04)
 
 
-@pytest.mark.xfail(reason="a short record's AR fit is trusted too far")
 def test_short_clean_records_get_few_breaks():
     clean = {"stations": 8, "years": 6, "breaks_per_century": 0, "short_records": 0}
     assert sum(result.sizes["breakpoint"] for _, result in runs(10, **clean)) < 10

@@ -25,7 +25,7 @@ def choices(key):
         *choices("detector"),
         {"ar_order": 2},
         {"ar_order": 3},
-        pytest.param({"ar_order": 12}, marks=pytest.mark.xfail(reason="a high order's fit is trusted too far")),
+        {"ar_order": 12},
         {"neighbours": 2},
     ],
     ids=str,
