@@ -1,0 +1,166 @@
+"""Scores on simulated networks, and what each part of the method contributes.
+
+python benchmarks/accuracy.py [scores] [parts] [histories] [regions] [stability] [--seeds N]
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import homog
+from homog.network.trends import network_trend, station_trends
+from homog.simulate import Scenario, Simulation, score, simulate_network
+
+FIRST_SEED = 1000  # the method was tuned on lower ones
+SCENARIOS = {
+    "plain": Scenario(stations=70, years=100),
+    "large": Scenario(stations=300, years=150),
+    "short": Scenario(stations=40, years=30),
+    "small": Scenario(stations=5, years=100, short_records=0),
+    "sparse": Scenario(stations=16, years=100, spacing_km=200, noise=0.45),
+    "many breaks": Scenario(stations=50, years=100, breaks_per_century=12, breaks_add_up=False),
+    "shared bias": Scenario(stations=80, years=100, break_mean=-0.2, campaign=0.6, drifting=0.1, short_records=0.6),
+    "persistent": Scenario(stations=50, years=100, noise=0.45, phi=0.65),
+    "long memory": Scenario(stations=50, years=100, slow_noise=0.25),
+    "faults": Scenario(stations=15, years=100, faults_per_century=2, outliers_per_century=3, drifting=0.2),
+    "no breaks": Scenario(stations=40, years=100, phi=0.5, breaks_per_century=0),
+    "no breaks, small": Scenario(stations=8, years=70, phi=0.7, breaks_per_century=0),
+    "wet": Scenario(stations=50, years=100, variable="prcp", spacing_km=35, noise=0.6, breaks_per_century=3),
+    "arid": Scenario(
+        stations=50, years=100, variable="prcp", spacing_km=35, noise=0.6, breaks_per_century=3, aridity=0.9
+    ),
+}
+
+
+@cache
+def simulated(scenario: Scenario, seed: int) -> Simulation:
+    return simulate_network(scenario, FIRST_SEED + seed)
+
+
+def runs(scenario: Scenario, seeds: int, method: homog.Method | None = None) -> Iterator[tuple[Simulation, xr.Dataset]]:
+    """Small networks scatter more and cost less, so they get more seeds."""
+    for seed in range(seeds * 3 if scenario.stations < 20 else seeds // 3 + 1 if scenario.stations > 100 else seeds):
+        simulation = simulated(scenario, seed)
+        yield simulation, homog.homogenize(simulation.records, method=method)
+
+
+def scored(scenario: Scenario, seeds: int, method: homog.Method | None = None) -> pd.DataFrame:
+    rows, name = [], scenario.variable
+    for simulation, result in runs(scenario, seeds, method):
+        true_trend = network_trend(simulation.truth, name == "prcp").slope
+        covered = result[f"{name}_trend_lower"] - 1e-3 <= true_trend <= result[f"{name}_trend_upper"] + 1e-3
+        raw = score(simulation, result.assign({name: result[f"{name}_raw"]}))["annual"]
+        rows.append({"raw_annual": raw, **score(simulation, result), "trend_covered": float(covered)})
+    return pd.DataFrame(rows)
+
+
+def pooled(table: pd.DataFrame) -> pd.Series:
+    errors = ["raw_annual", "monthly", "annual", "trend", "network_trend"]
+    return pd.concat([(table[errors] ** 2).mean() ** 0.5, table.drop(columns=errors).mean()])
+
+
+def scores(seeds: int) -> pd.DataFrame:
+    tables = {name: scored(scenario, seeds) for name, scenario in SCENARIOS.items()}
+    rows = pd.DataFrame({name: pooled(table) for name, table in tables.items()}).T
+    broken = [name for name in tables if SCENARIOS[name].breaks_per_century]
+    rows.loc["all with breaks"] = rows.loc[broken].filter(like="covered").mean()
+    return rows
+
+
+def _no_pairs(network: xr.Dataset, *_: object) -> xr.Dataset:
+    return network.assign(starts=xr.zeros_like(network["base"], bool))
+
+
+def parts(seeds: int) -> pd.DataFrame:
+    """Each part left out in turn, on the scenario that it is meant for."""
+    default = homog.Method()
+    trials: list[tuple[str, str, homog.Method, AbstractContextManager]] = [
+        ("prewhitening", "persistent", homog.Method(estimator="none"), nullcontext()),
+        ("prewhitening", "no breaks, small", homog.Method(estimator="none"), nullcontext()),
+        ("memory", "long memory", default, patch("homog.network.detect._memory", lambda own, *_: np.ones(len(own)))),
+        ("pairs", "small", default, patch("homog.pipeline.detect_in_pairs", _no_pairs)),
+        ("sharp steps", "shared bias", default, patch("homog.network.settle.SHARPNESS", np.inf)),
+        ("joint fit", "shared bias", default, patch("homog.network.joint._solve", lambda s, _: 0 * s.change)),
+        ("learnt prior", "many breaks", default, patch("homog.pipeline.learn", lambda prior, _: prior)),
+        ("annual cycle", "plain", default, patch("homog.network.prior.TYPICAL_SPREAD", np.r_[1.7, [1e-4] * 4])),
+        ("screening", "faults", homog.Method(screen_outliers=False), nullcontext()),
+        ("regional map", "plain", default, patch("homog.pipeline.map_climate", lambda network, *_: network)),
+    ]
+    rows = {}
+    for part, name, method, leaving_out in trials:
+        rows[part, name, "with"] = pooled(scored(SCENARIOS[name], seeds))
+        with leaving_out:
+            rows[part, name, "without"] = pooled(scored(SCENARIOS[name], seeds, method))
+    return pd.DataFrame(rows).T[["monthly", "annual", "trend", "network_trend", "recall", "false_breaks"]]
+
+
+def histories(seeds: int) -> pd.DataFrame:
+    rows = {
+        f"{share:.0%} documented, {idle} idle entries a century": pooled(
+            scored(Scenario(stations=40, years=100, documented=share, idle_changes_per_century=idle), seeds)
+        )
+        for share, idle in ((0, 0), (0.6, 3), (0, 5))
+    }
+    return pd.DataFrame(rows).T[["monthly", "annual", "trend", "recall", "false_breaks"]]
+
+
+def regions(seeds: int) -> pd.DataFrame:
+    """A coast that really warms 0.6 degrees a century faster than the inland."""
+
+    def contrast(values: xr.DataArray) -> float:
+        trends, coast = station_trends(values, False), values["lon"] < values["lon"].quantile(1 / 3)
+        return float(trends.where(coast).mean() - trends.where(~coast).mean())
+
+    def row(scenario: Scenario) -> np.ndarray:
+        return np.mean([(contrast(one.truth), contrast(result["tavg"])) for one, result in runs(scenario, seeds)], 0)
+
+    rows = {}
+    for stations, rate in ((60, 0), (20, 5), (60, 5), (200, 5)):
+        scenario = Scenario(stations=stations, years=100, breaks_per_century=rate, coastal_trend=0.6)
+        with patch("homog.pipeline.map_climate", lambda network, *_: network):
+            unmapped = row(scenario)[1]
+        rows[f"{stations} stations, {rate} breaks a century"] = [*row(scenario), unmapped]
+    return pd.DataFrame(rows, index=["true", "kept", "kept without the map"]).T
+
+
+def changed_past(full: xr.Dataset, short: xr.Dataset, before: str) -> dict[str, float]:
+    """How two results differ before a date: the share of breaks that both have within a year, and the values' RMS."""
+    first, second = (homog.break_table(result) for result in (full, short))
+
+    def shared(table: pd.DataFrame, other: pd.DataFrame) -> pd.Series:
+        pairs = table[table["time"] < before].reset_index().merge(other, "left", on="station_id")
+        return ((pairs["time_x"] - pairs["time_y"]).dt.days.abs() <= 366).groupby(pairs["index"]).any()
+
+    ours, theirs = shared(first, second), shared(second, first)
+    moved = (full["tavg"] - short["tavg"]).where(short["time"] < np.datetime64(before))
+    rms = float(((moved - moved.mean("time")) ** 2).mean() ** 0.5)
+    return {"breaks in both": ours.sum() / (len(ours) + (~theirs).sum()), "values moved": rms}
+
+
+def stability(seeds: int) -> pd.DataFrame:
+    rows = [
+        changed_past(result, homog.homogenize(one.records.isel(time=slice(-12))), "2020")
+        for one, result in runs(SCENARIOS["plain"], seeds)
+    ]
+    return pd.DataFrame(rows).agg(["min", "mean", "max"])
+
+
+TABLES: dict[str, Callable[[int], pd.DataFrame]] = {
+    table.__name__: table for table in (scores, parts, histories, regions, stability)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=list(TABLES))
+    parser.add_argument("--seeds", type=int, default=8)
+    arguments = parser.parse_args()
+    for title in arguments.tables:
+        print(f"\n{title}\n{TABLES[title](arguments.seeds).round(3).to_string(na_rep='')}", flush=True)
