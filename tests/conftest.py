@@ -7,7 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+
+from homog.cli.main import cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -20,6 +23,12 @@ def real_data():
     if not folder:
         pytest.skip("HOMOG_TEST_DATA does not name a folder of real provider files")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run a command in this process; its HomogError comes through."""
+    return lambda *arguments: CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
 
 
 @pytest.fixture(scope="session")

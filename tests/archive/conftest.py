@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from click.testing import CliRunner
 
 from homog import to_frame
 from homog.archive.workspace import Workspace
-from homog.cli.main import cli
 from homog.config import load_job
 from homog.releases import publish
 from homog.schema import GRID, Flag, make_records
@@ -109,12 +107,6 @@ def _make_result(variables=("tmax",), ids=("A1", "B2", "C3"), years=3, breaks=2,
 def make_result():
     """A result of the schema's form with made-up numbers, so that the files are tested apart from the method."""
     return _make_result
-
-
-@pytest.fixture(scope="session")
-def command():
-    """Run a command in this process; its HomogError comes through."""
-    return lambda *arguments: CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
 
 
 @dataclass

@@ -11,10 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 from homog.archive.workspace import Workspace
-from homog.cli.main import cli
 from homog.config import load_job
 from homog.service import run_network
 from homog.simulate import Scenario, simulate_network
@@ -168,9 +166,3 @@ def site(tmp_path, first_run):
     """A site with one good run."""
     shutil.copytree(first_run.folder, tmp_path, dirs_exist_ok=True)
     return Site(tmp_path, first_run.records)
-
-
-@pytest.fixture
-def command():
-    """Run a command in this process; its HomogError comes through."""
-    return lambda *arguments: CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
