@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from homog.archive.difference_causes import changed_provenance
+from homog.errors import shortened
 from homog.schema import Flag, break_table, is_multiplicative, monthly_view, variables_of
 
 __all__ = ["Difference", "compare"]
@@ -47,6 +48,7 @@ class BreakChange:
 @dataclass(frozen=True)
 class VariableDifference:
     variable: str
+    multiplicative: bool
     units: str  # of a trend or a change: % where multiplicative
     stations_before: int  # a station counts if it has a value
     stations_gained: list[str]
@@ -88,12 +90,12 @@ class Difference:
     variables: list[VariableDifference]
 
     def text(self, listed_breaks: int = _LISTED) -> str:
-        lines = [f"{part}: {_shortened(changes)}" for part, changes in self.causes.items()]
+        lines = [f"{part}: {shortened(changes, _LISTED, '; ')}" for part, changes in self.causes.items()]
         lines = lines or ["inputs, config, decisions and versions: the same"]
         for variable in self.variables:
             lines.append(f"{variable.variable}:")
             lines += [f"  {label:<13}{line}" for label, line in variable.lines().items()]
-            multiplicative = variable.units == "%"
+            multiplicative = variable.multiplicative
             largest = sorted(variable.breaks, key=lambda change: -_weight(change, multiplicative))[:listed_breaks]
             lines += [f"  {'break ' + c.kind:<13}{c.station} {c.text(multiplicative)}" for c in largest]
         return "\n".join(lines)
@@ -148,6 +150,7 @@ def _compare_variable(old: xr.Dataset, new: xr.Dataset, variable: str) -> Variab
     most = table["rms"][table["rms"] > 0].nlargest(_LISTED)
     return VariableDifference(
         variable=variable,
+        multiplicative=multiplicative,
         units="%" if multiplicative else described[variable].attrs["units"],
         stations_before=int((table["before"] > 0).sum()),
         stations_gained=list(ids[(table["before"] == 0) & (table["after"] > 0)]),
@@ -175,7 +178,7 @@ def _by_station(old: Series, new: Series, multiplicative: bool) -> pd.DataFrame:
         "lost": had & ~has,
         "revised": had & has & (old.raw != new.raw),
         "failed": had & has & ((new.flag & ~old.flag & Flag.FAILED_PROVIDER_CHECK.value) > 0),
-        "changed": had & has & differs(old.homogenized, new.homogenized),
+        "changed": (had == has) & differs(old.homogenized, new.homogenized),  # those filled in, too
     }
     change = new.homogenized.astype(float) - old.homogenized
     shared = np.maximum((~np.isnan(change)).sum(axis=1), 1)
@@ -219,8 +222,4 @@ def _weight(change: BreakChange, multiplicative: bool) -> float:
 
 
 def _some(stations: list[str], verb: str) -> str:
-    return f"{len(stations):,} {verb}" + (f" ({_shortened(stations, ', ')})" if stations else "")
-
-
-def _shortened(items: list[str], separator: str = "; ") -> str:
-    return separator.join(items[:_LISTED]) + (f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else "")
+    return f"{len(stations):,} {verb}" + (f" ({shortened(stations, _LISTED)})" if stations else "")

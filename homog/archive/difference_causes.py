@@ -9,15 +9,11 @@ import xarray as xr
 
 from homog.archive.provenance import provenance_of
 
-
-def deciding_settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings of a resolved config that can change a result, under dotted names."""
-    tables = {table: config.get(table) or {} for table in ("source", "method")}
-    return {key: value for key, value in _flat(tables) if key != "source.address"}
+_PLACES = ("source.address", "read.stations", "read.history")  # their content counts, among the inputs
 
 
 def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    return _changed(deciding_settings(old), deciding_settings(new))
+    return _changed(_deciding_settings(old), _deciding_settings(new))
 
 
 def changed_provenance(old: xr.Dataset, new: xr.Dataset, station: str | None = None) -> dict[str, list[str]]:
@@ -37,6 +33,12 @@ def changed_provenance(old: xr.Dataset, new: xr.Dataset, station: str | None = N
 def describe_decision(decision: Mapping[str, Any]) -> str:
     what = " to ".join(decision[key] for key in ("date", "to", "start", "end", "neighbour") if decision.get(key))
     return f"{decision['action']} {what} at {decision['station']} ({decision['reason']})"
+
+
+def _deciding_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """What can change a result, under dotted names: of a resolved config, or of the options of `homog adjust`."""
+    tables = {table: config.get(table) or {} for table in ("source", "read", "method")}
+    return {key: value for key, value in _flat(tables) if key not in _PLACES and value is not None}
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

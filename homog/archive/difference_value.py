@@ -13,7 +13,7 @@ import xarray as xr
 from homog.archive.difference import differs, match_breaks, series_of
 from homog.archive.difference_causes import changed_provenance
 from homog.archive.provenance import provenance_of
-from homog.errors import HomogError, suggestion
+from homog.errors import HomogError, first_few, shortened, suggestion
 from homog.schema import Flag, Status, break_table, is_multiplicative, monthly_view, variables_of
 
 _LISTED = 8
@@ -38,8 +38,7 @@ def explain(old: xr.Dataset, new: xr.Dataset, station: str, date: str) -> str:
     changes = changed_provenance(old, new, station)
     lines.append("Behind both results")
     for part in ("inputs", "config", "decisions", "versions"):
-        found = changes.get(part, ["the same"])
-        found = found[:_LISTED] + [f"and {len(found) - _LISTED:,} more"] * (len(found) > _LISTED)
+        found = first_few(changes.get(part, ["the same"]), _LISTED)
         lines += [f"  {'' if number else part:<13}{line}" for number, line in enumerate(found)]
     lines.append(f"  {'runs':<13}{' -> '.join(_run(result) for result in (old, new))}")
     return "\n".join(lines)
@@ -80,7 +79,9 @@ def _explain_variable(
         yield "Cause: the raw value differs in the inputs."
     if a["flags"] != b["flags"]:
         yield "Cause: the value is flagged differently."
-    if a["adjustment"] != b["adjustment"]:
+    if "filled" in a["flags"] and "filled" in b["flags"]:
+        yield "Cause: the value is filled in from the neighbours' homogenized values, and that estimate differs."
+    elif a["adjustment"] != b["adjustment"]:
         yield "Cause: the adjustment differs. It rests on:"
         yield from (f"  {line}" for line in _behind_the_adjustment(old, new, variable, station, when))
 
@@ -133,9 +134,7 @@ def _behind_the_adjustment(
     }
     for label, group in groups.items():
         if group:
-            yield f"{label}: {', '.join(sorted(group)[:_LISTED])}" + f" and {len(group) - _LISTED} more" * (
-                len(group) > _LISTED
-            )
+            yield f"{label}: {shortened(sorted(group), _LISTED)}"
     if not any(groups.values()):
         yield "the same neighbours, with the same raw values and break dates"
 

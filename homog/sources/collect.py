@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from homog.errors import HomogError
+from homog.errors import HomogError, shortened
 from homog.schema import KNOWN_VARIABLES
 from homog.sources.cells import Table
 from homog.sources.files import Source, files_under, sources_in
@@ -107,7 +107,7 @@ def listed(inputs: Inputs) -> list[Input]:
 
 def name_of(inputs: Inputs) -> str:
     names = ["DataFrame" if isinstance(item, pd.DataFrame | pd.Series) else str(item) for item in listed(inputs)]
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    return shortened(names, 3)
 
 
 def collect(inputs: Inputs, request: Request, as_table: Callable[[Table], Part] | None = None) -> Findings:

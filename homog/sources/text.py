@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from homog.errors import HomogError, HomogWarning
+from homog.errors import HomogError, HomogWarning, shortened
 from homog.text import cell_text
 
 _BYTE_ORDER_MARKS = {
@@ -30,8 +30,7 @@ def warn(message: str) -> None:
 
 def some(names: Iterable[object], most: int = 8) -> str:
     """The first few names, for a message."""
-    quoted = [repr(str(name)) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+    return shortened([repr(str(name)) for name in names], most)
 
 
 def tidy(cell: str) -> str:

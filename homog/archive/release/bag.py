@@ -10,7 +10,7 @@ from pathlib import Path
 import bagit
 
 from homog.archive.release.record import RECORD, Record, parse_record
-from homog.errors import HomogError
+from homog.errors import HomogError, first_few
 from homog.sources.pull.store import sha256_of
 
 DECLARATION = "bagit.txt"  # without it, a folder is not a bag
@@ -61,8 +61,7 @@ def check_bag(folder: Path, origin: str) -> Record:
     if not faults and named and not fingerprint(folder).startswith(named["fingerprint"]):
         faults = ["its manifests are not the ones that its folder was named after"]
     if faults:
-        more = [f"and {len(faults) - _MOST_FAULTS_SHOWN:,} more"] if len(faults) > _MOST_FAULTS_SHOWN else []
-        raise HomogError("\n  ".join([f"{origin} is not as it was published:", *faults[:_MOST_FAULTS_SHOWN], *more]))
+        raise HomogError("\n  ".join([f"{origin} is not as it was published:", *first_few(faults, _MOST_FAULTS_SHOWN)]))
     return parse_record((folder / RECORD).read_bytes(), origin)
 
 
