@@ -70,6 +70,7 @@ def _fields(text: str) -> list[str]:
 
 def dates_in(table: Table, column: Column, order: DateOrder | None = None, *, years: bool = False) -> Dates:
     """The dates in one column. With `years`, a year alone is a date too."""
+    _refuse_shortened_octobers(table, column)
     parsed = _iso_days(column.texts)
     either_way: list[int] = []
     for position in np.flatnonzero(~parsed.all(axis=1)):
@@ -96,6 +97,13 @@ def dates_in(table: Table, column: Column, order: DateOrder | None = None, *, ye
         text = column.texts[bad.argmax()]
         table.refuse(column, text, f"{text!r} is not a date{f' in the order {order}' if order else ''}.")
     return Dates(year[column.codes], month[column.codes], day[column.codes])
+
+
+def _refuse_shortened_octobers(table: Table, column: Column) -> None:
+    """Kept as a number, 1950.10 loses its zero and would pass for January."""
+    short = [text for text in column.texts if text[4:] in (".1", ",1") and text[:4].isdecimal()]
+    if short and any(re.fullmatch(r"\d{4}[.,]0\d", text) for text in column.texts):
+        table.refuse(column, short[0], f"{short[0]!r} may be January or October. Write months like 1950-10.")
 
 
 def _iso_days(texts: list[str]) -> np.ndarray:

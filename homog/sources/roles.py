@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from homog.errors import HomogError
+from homog.schema import KNOWN_VARIABLES
 from homog.sources.cells import Column, Table
 from homog.sources.names import month_of, plain, role_of
 
@@ -41,6 +42,8 @@ def roles_of(table: Table) -> tuple[Roles, list[Column]]:
         and _holds_measurements(roles["elevation"])
     ):
         others.append(roles.pop("elevation"))
+    if "variable" not in roles and (naming := next(filter(_names_variables, others), None)):
+        roles["variable"], others = naming, [column for column in others if column is not naming]
     if "station" not in roles and "name" in roles:
         roles["station"] = roles["name"]
     return roles, others
@@ -56,6 +59,12 @@ def _holds_measurements(column: Column) -> bool:
     """Most cells have decimals, as no month, name or flag has."""
     sample = column.texts[:50]
     return 2 * sum(bool(re.fullmatch(r"-?\d+[.,](\d?[1-9]|\d{4,})", text)) for text in sample) > len(sample)
+
+
+def _names_variables(column: Column) -> bool:
+    """Whatever its heading. Short forms do not count: TX and TN are states, too."""
+    sample = column.texts[:50]
+    return all(map(str.isidentifier, sample)) and any(text.lower() in KNOWN_VARIABLES for text in sample)
 
 
 def _holds_years(column: Column) -> bool:

@@ -121,6 +121,7 @@ def test_a_guess_is_announced(write, cells, content, warning):
         ("date,value\n1950-02-28,1\n1950-02-30,2\n", "line 3: 1950-02 has no day 30"),
         ("date,value\n13/01/1950,1\n01/14/1950,2\n", "line 3: .* has the month first"),
         ("date,value\n03/04/50,1\n", "line 2: .* does not say its century"),
+        ("date,value\n1950.09,1\n1950.1,2\n", "line 3: '1950.1' may be January or October"),
         ("date,value\n500403,1\n", "line 2: '500403' is not a date"),
         ("date,value\n18264,1\n", "line 2: .* spreadsheet's day number"),
         (f"year,{MONTHS[36:]},{MONTHS[:35]}\n1950{',1' * 12}\n", "begin with 'Oct', so a row spans two years"),
@@ -165,6 +166,8 @@ def test_the_variable_must_be_named_somewhere(write):
     [
         ("date,min,max\n1950-01,1,5\n", {"a": 5}),
         ("date,Mon,ID,Alt,B\n1950-01,1.5,2.5,3.5,4\n", {"Mon": 1.5, "ID": 2.5, "Alt": 3.5, "B": 4}),
+        ("station,date,type,value\nA,1950-01,TMAX,5\nB,1950-01,TMIN,1\n", {"A": 5}),
+        ("station,date,state,value\nA,1950-01,TX,5\nB,1950-01,TN,1\n", {"A": 5, "B": 1}),
         ("when,1001,1002\n1950-01,1,2\n", {"1001": 1, "1002": 2}),
         ("product,station,date,Highs in deg F\nIDC2,A,1950-01,50\n", {"A": 10}),
         (f"{MONTHS.replace(',', ' ')} YEAR\n" + "".join(f"{y} 3{' NA' * 11} 9\n" for y in (1950, 1951)), {"a": 3}),
@@ -181,6 +184,11 @@ def test_days_or_months(write):
 
     assert frequency("01-31", "02-28", "03-28") == frequency("01-01") == "monthly"
     assert frequency("01-31", "02-01") == frequency("01-01", "01-15", "02-01") == frequency("01-09") == "daily"
+
+
+def test_annual_values_do_not_pass_for_januaries_unremarked(write):
+    with pytest.warns(HomogWarning, match="one date a year"):
+        read(write("a.csv", "date,tavg\n" + "".join(f"{year}-01-01,9\n" for year in range(1950, 1960))))
 
 
 def test_a_column_a_day_is_not_31_stations(write):

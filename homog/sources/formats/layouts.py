@@ -148,6 +148,8 @@ def _date_a_row(
     chosen = value_columns(table, roles, others, variable, request)
     columns = others if chosen is None else list(chosen.values())
     frequency, steps = steps_of(table, dates, station, blank_in=columns)
+    if frequency == "monthly" and dates.day.any() and not np.ptp(dates.month) and np.ptp(dates.year) >= 4:
+        warn(f"{table.name}: there is one date a year. Each was read as its month; homog takes no annual values.")
     if chosen is not None:
         yield Offer([name for column in others if (name := variable_of(column.heading))], "table of values in rows")
         for name, column in chosen.items():
