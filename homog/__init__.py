@@ -29,7 +29,7 @@ _HOMES = {
     "write_result": "archive",
     "to_frame": "archive",
 }
-_MODULES = ("report", "simulate", "stats", "xr")
+_MODULES = ("archive", "report", "simulate", "sources", "stats", "xr")
 
 __all__ = [
     "Compute",

@@ -49,3 +49,8 @@ def test_every_direct_dependency_has_a_tested_version():
     wanted = project["dependencies"] + [one for extra in project["optional-dependencies"].values() for one in extra]
     pinned = re.findall(r"^([\w.-]+)==[\w.]+$", (ROOT / "constraints.txt").read_text(), re.M)
     assert set(pinned) == {re.match(r"[\w.-]+", one)[0] for one in wanted} - {project["name"]}
+
+
+def test_the_manuals_calls_need_no_import_but_homog():
+    code = "import homog; homog.sources.read_stations, homog.archive.provenance_of, homog.report.write_report"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
