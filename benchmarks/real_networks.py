@@ -50,7 +50,7 @@ def histories(records: xr.Dataset) -> None:
     """Breaks found without the histories that lie within a year of a documented change, against chance."""
     result = monthly_view(homog.homogenize(records.drop_dims("change")))
     for name in records.attrs["variables"].split():
-        near, chance = [], []
+        near, chance = list[float](), list[float]()
         for station, breaks in homog.break_table(result, name).groupby("station_id"):
             changes = records["change_time"].values[records["change_station_id"].values == station]
             series = result[name].isel(station=list(result["station_id"].values).index(station))

@@ -25,7 +25,7 @@ FINE = Grid(step=4, around=2)
 DATED = 0.6  # a break is listed if it lies within a year of its date with this probability
 LATEST = 0.97  # the last needs only to exist with this probability, since nothing after the last listed one is adjusted
 DRAWS = 24  # random histories behind each station's uncertainty
-OWN_DOUBT = 1.1  # for what the model leaves out, such as drift; set on simulations
+OWN_DOUBT = 1.15  # for what the model leaves out, such as drift; set on simulations
 BREAK_FIELDS = ("month", "month_lower", "month_upper", "size", "variance", "probability", "documented", "forced")
 
 

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from homog.errors import HomogError
+from homog.errors import HomogError, shortened
 from homog.network.blocks import Block, Scheduler
 from homog.network.compiled import kernel, leaf
 from homog.network.geometry import great_circle_km, on_sphere
@@ -68,7 +68,7 @@ def _require_positions(network: xr.Dataset) -> None:
     ids, lat, lon = (network[name].values for name in ("station_id", "lat", "lon"))
     lost = ids[(np.isnan(lat) | np.isnan(lon)) & (network["status"].values != Status.NO_DATA)]
     if len(ids) > 1 and len(lost):
-        names = ", ".join(map(repr, lost[:5])) + (f" and {len(lost) - 5} more" if len(lost) > 5 else "")
+        names = shortened([repr(station) for station in lost], 5)
         raise HomogError(
             f"No position for station {names}. Neighbours are chosen by distance:"
             " give a station list (--stations) with the columns station,lat,lon,elevation."

@@ -121,7 +121,8 @@ def _update_trends(result: xr.Dataset) -> None:
     monthly = monthly_view(result)
     for name in variables_of(result):
         multiplicative = is_multiplicative(result, name)
-        shift = network_trend(monthly[name], multiplicative).slope - float(result[f"{name}_trend"])
+        measured = monthly[name].where(monthly[f"{name}_flag"] & int(Flag.FILLED) == 0)
+        shift = network_trend(measured, multiplicative).slope - float(result[f"{name}_trend"])
         for end in ("", "_lower", "_upper"):
             result[f"{name}_trend{end}"] = result[f"{name}_trend{end}"] + shift
         usable = monthly[f"{name}_raw"].where(monthly[f"{name}_flag"] & int(UNUSABLE) == 0)

@@ -30,11 +30,13 @@ def add_shared_doubt(
     follow = couplings(segments, spread)
     members = found["ensemble"].shape[1]
     error, shared = _draw_errors(segments, follow, CHAINS, 0)
+    # Each station's own doubt, which grows toward its past, also covers the breaks that were left in it.
+    own = (influence * np.sqrt(found["variance"][:, 6::12])).sum(1)
     shared *= SHARED
     _widen(segments, shared, found["variance"], found["breaks"])
     if members:
         _perturb(segments, SHARED * _draw_errors(segments, follow, members, 1)[1], found["ensemble"])
-    return TREND * float(np.sqrt(np.mean(_trend_errors(segments, error, influence) ** 2)))
+    return float(np.sqrt(np.mean((TREND * _trend_errors(segments, error, influence)) ** 2) + (own**2).sum()))
 
 
 @kernel

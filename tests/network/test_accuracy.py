@@ -28,7 +28,7 @@ def test_temperature():
     assert mean["recall"] > 0.55
     assert mean["false_breaks"] < 0.45
     for covered in ("dates_covered", "sizes_covered", "adjustments_covered"):
-        assert 0.77 < mean[covered] < 0.97, covered
+        assert 0.83 < mean[covered] < 0.97, covered
 
 
 @pytest.mark.parametrize(("aridity", "error_left"), [(0.1, 0.4), (0.9, 0.7)])

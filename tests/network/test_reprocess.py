@@ -38,6 +38,15 @@ def test_unchanged_records_give_nearly_the_same_again(stepped, listed):
     assert set(result["tavg_neighbour"].values[2]) == {0, 1, 3, 4, 5, 6, 7}
 
 
+def test_filled_values_stay_out_of_the_trend(stepped):
+    method = Method(fill_gaps=True)
+    stepped["tavg"][4:7, 10:70] = np.nan
+    previous = homogenize(stepped, method=method)
+    result = reprocess(stepped, previous, ["A"], method=method)
+    assert result["tavg_status"][0] == Status.NO_BREAKS_FOUND
+    assert float(result["tavg_trend"]) == pytest.approx(float(previous["tavg_trend"]), abs=1e-9)
+
+
 def test_a_decision_takes_effect_and_a_stale_warning_goes(stepped, listed):
     mistaken, right = (Decision(station="C", action="forbid", date=d, reason="real") for d in ("1910-05", "2010-05"))
     with pytest.warns(HomogWarning):
