@@ -17,7 +17,7 @@ from homog.network.geometry import on_sphere
 
 MONTHS_IN_A_YEAR = 10  # at least
 SLOW_YEARS = 20  # half the width of the window over which the map's departures are averaged
-FEW, ENOUGH = 15, 25  # stations around: too few to tell a region's climate from their errors, and enough
+FEW, ENOUGH = 14, 17  # stations around: too few to tell a region's climate from their errors, and enough
 
 
 def map_climate(network: xr.Dataset, reversion: float, scheduler: Scheduler) -> xr.Dataset:
