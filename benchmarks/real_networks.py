@@ -1,4 +1,4 @@
-"""Checks on real data, where no truth is known: stability, gap filling, and agreement with station histories.
+"""Checks on real data, where no truth is known: stability, small networks, gap filling, station histories.
 
 python benchmarks/real_networks.py USHCN_TMAX_ARCHIVE GHCNM_PRCP_ARCHIVE DWD_DAILY_ARCHIVE
 """
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import homog
-from homog.network import station_trends
+from homog.network.trends import network_trend, station_trends
 from homog.schema import Flag, monthly_view
 
 YEAR = np.timedelta64(366, "D")
@@ -27,6 +27,27 @@ def stability(records: xr.Dataset) -> None:
     print(
         f"Station trends, 1900-2015, move by {float(((trends[0] - trends[1]) ** 2).mean() ** 0.5):.3f} C a century RMS"
     )
+
+
+def small_networks(records: xr.Dataset) -> None:
+    """The trend of a few stations adjusted alone, against that of the same stations adjusted in the whole network."""
+    records = records.sel(time=slice("1900", "2015")).sortby("station_id")
+    whole, lat, lon = homog.homogenize(records)["tmax"], records["lat"].values, records["lon"].values
+    rng = np.random.default_rng(1000)  # the method was tuned on other groups
+    for count in (6, 10, 18, 40, 100):
+        rows = []
+        for centre in rng.choice(len(lat), 40, replace=False):
+            east = (lon - lon[centre]) * np.cos(np.radians(lat[centre]))
+            group = np.argsort(np.hypot(lat - lat[centre], east))[:count]
+            alone = homog.homogenize(records.isel(station=group))
+            trends = [float(alone[f"tmax_trend{part}"]) for part in ("_raw", "", "_lower", "_upper")]
+            rows.append(np.array(trends) - network_trend(whole.isel(station=group), False).slope)
+        raw, adjusted, lower, upper = np.transpose(rows)
+        print(
+            f"{count} stations: the trend is off by {np.sqrt(np.mean(adjusted**2)):.2f} C a century RMS"
+            f" (raw {np.sqrt(np.mean(raw**2)):.2f}), {adjusted.mean():+.2f} on average (raw {raw.mean():+.2f});"
+            f" its interval covers {np.mean((lower <= 0) & (upper >= 0)):.0%}"
+        )
 
 
 def gap_filling(records: xr.Dataset, name: str) -> None:
@@ -64,6 +85,7 @@ def histories(records: xr.Dataset) -> None:
 if __name__ == "__main__":
     ushcn = homog.read(sys.argv[1], variable="tmax")
     stability(ushcn)
+    small_networks(ushcn)
     gap_filling(ushcn, "tmax")
     gap_filling(homog.read(sys.argv[2], variable="prcp"), "prcp")
     histories(homog.read(sys.argv[3], variable=["tmax", "tmin", "prcp"]))

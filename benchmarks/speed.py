@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import get_context
@@ -135,7 +134,7 @@ def global_steps(stations: int, years: int) -> None:
     from homog.network import joint, uncertainty
     from homog.simulate import Scenario, simulate_network
 
-    seconds, systems = Counter[str](), []
+    seconds, systems = {"solves": 0.0, "draws": 0.0}, []
 
     def timed(step: Callable[..., Any], name: str) -> Callable[..., Any]:
         def run(segments: Any, *arguments: Any) -> Any:

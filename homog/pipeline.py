@@ -11,6 +11,7 @@ import xarray as xr
 from homog.errors import HomogWarning
 from homog.network import splice
 from homog.network.adjust import adjust
+from homog.network.anchor import hold_common_drift
 from homog.network.blocks import Scheduler, open_scheduler
 from homog.network.daily import daily_result, monthly_records
 from homog.network.detect import detect_breaks
@@ -67,6 +68,7 @@ def _method(
         network = fit_together(network, found, prior.spread[0], scheduler, MOMENTUM if done else 0.0)
         network["memory"] = ("station", found["memory"])
         prior = learn(prior, found)
+        network = hold_common_drift(network, prior)
         network = map_climate(network, prior.reversion, scheduler)
         if done == 1 and method.screen_outliers:  # again, now that no break hides them
             network = screen(network, scheduler)

@@ -27,6 +27,11 @@ class Prior:
     campaigns: np.ndarray | None = None  # ([rate, mean], year), where some years have many more breaks than others
     learns: bool = True
 
+    @property
+    def unsteadiness(self) -> float:
+        """Zero unless stations' errors cancel over time and their noise lasts for years. It is about 0.3 in USHCN."""
+        return self.reversion * max(1 - 1 / self.memory, 0.0)
+
     def by_month(self, months: int) -> np.ndarray:
         """The rate and the mean in each month."""
         if self.campaigns is None:

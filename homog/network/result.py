@@ -60,7 +60,7 @@ def assemble(
     result = xr.Dataset({name: (GRID, values, attrs)}, coords=records[name].coords)
     scheduler.each(leave_raw, blocks)
     before = network_trend(result[name], multiplicative)
-    error = add_shared_doubt(network, found, prior.spread[0], before.influence, scheduler) if prior else np.nan
+    error = add_shared_doubt(network, found, prior, before.influence, scheduler) if prior else np.nan
     doubt, status = found["variance"][:, inside], network["status"].values.copy()
     tested = status == Status.ADJUSTED
     scheduler.each(apply, blocks)

@@ -11,32 +11,36 @@ import xarray as xr
 
 from homog.network.blocks import Block, Scheduler
 from homog.network.compiled import kernel, leaf
+from homog.network.prior import Prior
 from homog.network.segments import Segments, couplings, link_segments
 
 CHAINS = 64
 SWEEPS = 50
 # The joint fit takes its breaks as known. These factors, set on simulations, allow for missed and misplaced ones.
 SHARED, TREND = 3.0, 3.2
+UNSTEADY = 2.0  # unsteady stations lean further together; set on parts of USHCN, against the whole
 
 
 def add_shared_doubt(
-    network: xr.Dataset, found: Block, spread: float, influence: np.ndarray, scheduler: Scheduler
+    network: xr.Dataset, found: Block, prior: Prior, influence: np.ndarray, scheduler: Scheduler
 ) -> float:
     """Widen the adjustments' variance, the breaks' and the ensemble, in place. Returns the trend's standard error.
 
     `influence` is that of each station's years on the network's trend.
     """
     segments = link_segments(network, found["segments"], scheduler)
-    follow = couplings(segments, spread)
+    follow = couplings(segments, prior.spread[0])
     members = found["ensemble"].shape[1]
     error, shared = _draw_errors(segments, follow, CHAINS, 0)
     # Each station's own doubt, which grows toward its past, also covers the breaks that were left in it.
     own = (influence * np.sqrt(found["variance"][:, 6::12])).sum(1)
-    shared *= SHARED
+    wider = 1 + UNSTEADY * prior.unsteadiness
+    shared *= wider * SHARED
     _widen(segments, shared, found["variance"], found["breaks"])
     if members:
-        _perturb(segments, SHARED * _draw_errors(segments, follow, members, 1)[1], found["ensemble"])
-    return float(np.sqrt(np.mean((TREND * _trend_errors(segments, error, influence)) ** 2) + (own**2).sum()))
+        _perturb(segments, wider * SHARED * _draw_errors(segments, follow, members, 1)[1], found["ensemble"])
+    variance = np.mean((TREND * _trend_errors(segments, error, influence)) ** 2) + (own**2).sum()
+    return wider * float(np.sqrt(variance))
 
 
 @kernel

@@ -57,7 +57,7 @@ def test_a_bias_that_the_network_shares_is_removed_from_its_trend(bias):
     ids=str,
 )
 def test_a_clean_network_comes_back_almost_untouched(options):
-    mean = scores(3, years=60, breaks_per_century=0, **options)
+    mean = scores(10, years=60, breaks_per_century=0, **options)
     assert mean["kept"] > 0.999
     assert mean["false_breaks"] < 0.35
     assert mean["annual"] < (0.3 if "variable" in options else 0.04)
@@ -99,3 +99,10 @@ def test_the_rain_of_western_australia(real_data):
     assert (result["prcp_flag"].values & Flag.OUTLIER != 0).sum() < 500
     assert 0.25 < result["prcp_adjustment"].min() <= result["prcp_adjustment"].max() < 4
     assert np.median(np.abs(np.log(result["break_size"]))) < 0.4
+
+
+def test_new_england_alone_warms_as_it_does_within_ushcn(real_data):
+    """USHCN's stations of that region warm by 1.8 a century. Left to drift, these 18 reach 3."""
+    result = homogenize(read(real_data / "ghcn-daily/new-england.tar.gz", variable="tmax"))
+    assert result["tmax_trend_lower"] < 1.8 < result["tmax_trend_upper"]
+    assert abs(result["tmax_trend"] - 1.8) < 0.5
