@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-_NOTICE = "homog is compiling its kernels. This takes a minute or two, and happens once."
+_NOTICE = "homog is compiling its kernels. Each is compiled once, on first use; this can take a minute or two."
 
 
 def cached_compiler(**options: Any) -> Callable[[Any], Any]:
