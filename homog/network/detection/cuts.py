@@ -8,30 +8,32 @@ differentiates the forward one, which gives each month's probability of a break 
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from homog.network.compiled import bare, inline, leaf
+from homog.network.compiled import bare
 from homog.network.detection.algebra import (
     BELIEF_ROWS,
+    NOTHING,
+    ZEROS,
+    Belief,
     Vector,
     accumulate,
     add,
     add_diagonal,
     add_outer,
     each,
-    get_vector,
     load,
     minus,
-    nothing,
-    put_vector,
     scaled,
     store,
     times,
 )
 from homog.network.detection.kalman import (
+    LEAST_WEIGHT,
     before_merge,
     before_update,
     decayed,
@@ -41,7 +43,7 @@ from homog.network.detection.kalman import (
     with_break,
     without_break,
 )
-from homog.network.detection.lanes import LANES, Lanes, get, put, same
+from homog.network.detection.lanes import LANES, Array, Index, Number, either, if_any, loop, traced
 
 VAGUE = (400.0, 25.0, 25.0)  # variances of the first level, cosine and sine
 
@@ -83,33 +85,49 @@ class Posterior(NamedTuple):
     cycle_step_square: np.ndarray  # the mean of the cosine's and the sine's
 
 
-class _Work(NamedTuple):
-    """For eight stations, on (time, row, lane)."""
+_TOTAL = len(Posterior._fields)
 
-    evidence: np.ndarray
-    dynamics: np.ndarray
-    beliefs: np.ndarray  # before each month: the hypotheses, then the merger of all, then that of the month's two
-    derivatives: np.ndarray
-    posterior: np.ndarray
+
+class _Work(NamedTuple):
+    """For one group of eight stations. As numpy arrays, and as `Array`s while the sweeps are traced."""
+
+    rows: Any  # the group's stations
+    span: Any  # its first month with evidence, and the month after its last
+    mergers: Any
+    evidence: Any  # (field, station, time)
+    posterior: Any  # (field, station, time)
+    constants: Any  # (row, lane): the dynamics, and each station's own first and last month
+    months: Any  # (time, field, lane): the group's evidence
+    beliefs: Any  # (time, slot, row, lane): before each month, the hypotheses, the merger of all, that of two
+    derivatives: Any  # (slot, row, lane)
+    out: Any  # (field, lane): a month's posterior, then the total chance of its hypotheses
 
 
 def weigh_cuts(evidence: Evidence, dynamics: Dynamics, hypotheses: int, oldest: int) -> Posterior:
-    stations, months = evidence.value.shape
-    rows = BELIEF_ROWS * (hypotheses + 2)
-    shapes = (
-        (months, len(evidence)),
-        (1, len(dynamics)),
-        (months + 1, rows),
-        (1, rows),
-        (months, len(Posterior._fields)),
-    )
-    work, mergers = (
-        _Work(*(np.empty((*shape, LANES), np.float32) for shape in shapes)),
-        _mergers(months, hypotheses, oldest),
-    )
-    posterior = np.empty((len(Posterior._fields), stations, months), np.float32)
-    _weigh(np.array(evidence, np.float32), np.array(dynamics, np.float32), mergers, work, posterior)
+    """The sweeps leave out the months before and after each record, which keep the state at its ends."""
+    fields, seen = np.array(evidence, np.float32), evidence.level != 0
+    stations, months = seen.shape
+    first, last = seen.argmax(1), months - 1 - seen[:, ::-1].argmax(1)
+    constants = np.array([*np.array(dynamics)[..., 0], first, last], np.float32)
+    posterior = np.zeros((len(Posterior._fields), stations, months), np.float32)
+    shapes = (months, len(evidence)), (months + 1, hypotheses + 2, BELIEF_ROWS), (hypotheses, BELIEF_ROWS), (_TOTAL + 1,)
+    room, mergers = [_aligned((*shape, LANES)) for shape in shapes], _mergers(months, hypotheses, oldest)
+    order = np.argsort(first)[seen.any(1)[np.argsort(first)]]  # records that start together share a group
+    for start in range(0, len(order), LANES):
+        rows = np.resize(order[start : start + LANES], LANES)
+        span = np.array([first[rows].min(), last[rows].max() + 1])
+        _weigh((rows, span, mergers, fields, posterior, constants.take(rows, axis=1), *room))
+    for row, ends in enumerate(zip(first, last, strict=True)):
+        for outside, end in zip((slice(ends[0]), slice(ends[1] + 1, None)), ends, strict=True):
+            posterior[:3, row, outside], posterior[3:, row, outside] = posterior[:3, row, end, None], 0
     return Posterior(*posterior)
+
+
+def _aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """An empty float32 array in which no vector straddles two lines of the cache."""
+    size = math.prod(shape)
+    room = np.empty(size + LANES, np.float32)
+    return room[-room.ctypes.data // 4 % LANES :][:size].reshape(shape)
 
 
 @lru_cache(maxsize=8)
@@ -126,102 +144,106 @@ def _mergers(months: int, hypotheses: int, oldest: int) -> np.ndarray:
     return pairs
 
 
+@traced
+def _sweeps(*arrays: Array) -> None:
+    work = _Work(*arrays)
+    rows = [work.rows[lane] for lane in range(LANES)]
+    _forward(work, rows)
+    _backward(work, rows)
+
+
 @bare
-def _weigh(evidence: np.ndarray, dynamics: np.ndarray, mergers: np.ndarray, work: _Work, posterior: np.ndarray) -> None:
-    stations = evidence.shape[1]
-    for first in range(0, stations, LANES):
-        _into_lanes(evidence, first, work.evidence)
-        _into_lanes(dynamics, first, work.dynamics)
-        _forward(work, mergers)
-        _backward(work, mergers)
-        for field in range(len(posterior)):
-            for lane in range(min(LANES, stations - first)):
-                for t in range(posterior.shape[2]):
-                    posterior[field, first + lane, t] = work.posterior[t, field, lane]
+def _weigh(work: tuple[np.ndarray, ...]) -> None:
+    _sweeps(work)
 
 
-@leaf
-def _into_lanes(fields: np.ndarray, first: int, lanes: np.ndarray) -> None:
-    for field in range(len(fields)):
-        for lane in range(LANES):
-            series = fields[field, min(first + lane, fields.shape[1] - 1)]
-            for t in range(len(series)):
-                lanes[t, field, lane] = series[t]
-
-
-@inline
-def _month(row: np.ndarray) -> tuple[Lanes, Vector, Vector, Lanes, Lanes]:
+def _month(fields: Array) -> tuple[Number, Vector, Vector, Number, Number]:
     """The value, the regressors of the state and of a step, and a break's odds and mean."""
-    value, level, cosine, sine = get_vector(row, 0)
-    spike = get(row, 4), get(row, 5), get(row, 6), same(0)
-    return value, (level, cosine, sine, level), spike, get(row, 7), get(row, 8)
+    value, level, cosine, sine, *spike, odds, mean = (fields[field] for field in range(len(Evidence._fields)))
+    return value, (level, cosine, sine, level), (spike[0], spike[1], spike[2], 0), odds, mean
 
 
-@leaf
-def _forward(work: _Work, mergers: np.ndarray) -> None:
-    psi, slow, step, cycle_step = get_vector(work.dynamics[0], 0)
-    count, (zero, centre, empty) = work.beliefs.shape[1] // BELIEF_ROWS - 2, nothing()
-    vague = add_diagonal(empty, (same(VAGUE[0]), same(VAGUE[1]), same(VAGUE[2]), slow))
-    for slot in range(count):
-        store(work.beliefs[0], slot, (same(1), centre, vague))
-    for t in range(len(mergers) + 1):
-        now, sums = work.beliefs[t], nothing()
-        for slot in range(count):  # moments about last month's mean, for the sake of float32
-            weight, mean, covariance = load(now, slot)
-            apart = minus(mean, centre)
-            sums = accumulate(sums, weight, (same(1), apart, add_outer(covariance, apart, apart)))
-        scale = 1 / sums[0]
-        _, apart, square = accumulate(nothing(), scale, sums)
-        centre = add(centre, same(1), apart)
-        store(now, count, (sums[0], centre, add_outer(square, scaled(same(-1), apart), apart)))
-        if t == len(mergers):
-            break
+def _forward(work: _Work, rows: list[Index]) -> None:
+    psi, slow, step, cycle_step, first = (work.constants[row] for row in range(5))
+    count, vague = work.derivatives.shape[0], add_diagonal(NOTHING[2], (*VAGUE, slow))
+    for slot in loop(0, count + 1):  # for the stations that start later
+        store(work.beliefs[work.span[0]][slot], (1, ZEROS, vague))
+    for t in loop(work.span[0], work.span[1]):
+        now, then = work.beliefs[t], work.beliefs[t + 1]
+        with if_any(starting := t.among(first)):
+            for slot in loop(1, count):
+                store(now[slot], (LEAST_WEIGHT, ZEROS, vague), starting)
+            store(now[0], (1, ZEROS, vague), starting)
+            store(now[count], (1, ZEROS, vague), starting)
+        for field in loop(0, work.evidence.shape[0]):
+            work.months[t][field] = work.evidence[field].gather(rows, t)
+        (value, z, spike, odds, step_mean), kept, freed = _month(work.months[t]), work.mergers[t][0], work.mergers[t][1]
+        store(now[count + 1], merged(load(now[kept]), load(now[freed])))
 
-        (value, z, spike, odds, step_mean), kept, freed = _month(work.evidence[t]), mergers[t, 0], mergers[t, 1]
-        store(now, count + 1, merged(load(now, kept), load(now, freed)))
-        for slot in range(count):
-            if slot != freed:
-                weight, mean, covariance = predicted(load(now, count + 1 if slot == kept else slot), psi, slow)
-                belief = weight * scale, mean, covariance
-                store(work.beliefs[t + 1], slot, updated(belief, without_break(belief, value, z)))
-        belief = predicted(load(now, count), psi, slow)
-        innovation, variance = with_break(belief, value, z, spike, step_mean, (step, cycle_step, cycle_step, zero))
-        stepped = odds, add(belief[1], step_mean, (same(1), zero, zero, zero)), add_diagonal(belief[2], variance)
-        store(work.beliefs[t + 1], freed, updated(stepped, innovation))
+        weight, centre, covariance = whole = predicted(load(now[count]), psi, slow)
+        innovation, variance = with_break(whole, value, z, spike, step_mean, (step, cycle_step, cycle_step, 0))
+        stepped = updated((odds, add(centre, step_mean, (1, 0, 0, 0)), add_diagonal(covariance, variance)), innovation)
+        store(then[freed], stepped)
+        store(then[count], _with_moments(NOTHING, stepped, centre))
+        scale = 1 / weight
+        for rank in loop(1, count):
+            slot = rank.replaced(freed, 0)
+            weight, mean, covariance = predicted(load(now[slot.replaced(kept, count + 1)]), psi, slow)
+            belief = weight * scale, mean, covariance
+            belief = updated(belief, without_break(belief, value, z))
+            store(then[slot], belief)
+            store(then[count], _with_moments(load(then[count]), belief, centre))
+        sums = load(then[count])
+        _, apart, square = accumulate(NOTHING, 1 / sums[0], sums)
+        store(then[count], (sums[0], add(centre, 1, apart), add_outer(square, scaled(-1, apart), apart)))
 
 
-@leaf
-def _backward(work: _Work, mergers: np.ndarray) -> None:
-    psi, slow, step, cycle_step = get_vector(work.dynamics[0], 0)
-    count, (zero, zeros, empty) = work.beliefs.shape[1] // BELIEF_ROWS - 2, nothing()
-    derivatives, last = work.derivatives[0], work.beliefs[len(mergers)]
-    for slot in range(count):
-        store(derivatives, slot, (load(last, slot)[0] / load(last, count)[0], zeros, empty))
-    for t in range(len(mergers) - 1, -1, -1):
-        now, out, state, total = work.beliefs[t], work.posterior[t], zeros, zero
-        for slot in range(count):
-            (chance, first, _), (_, mean, covariance) = load(derivatives, slot), load(work.beliefs[t + 1], slot)
-            state, total = add(add(state, chance, mean), same(1), times(covariance, first)), total + chance
-        put_vector(out, 0, scaled(1 / total, state))
+def _with_moments(sums: Belief, belief: Belief, centre: Vector) -> Belief:
+    """They are taken about last month's mean, for the sake of float32."""
+    apart = minus(belief[1], centre)
+    return accumulate(sums, belief[0], (1, apart, add_outer(belief[2], apart, apart)))
 
-        (value, z, spike, _, step_mean), kept, freed = _month(work.evidence[t]), mergers[t, 0], mergers[t, 1]
-        whole, pair = load(now, count), load(now, count + 1)
-        prior = step, cycle_step, cycle_step, zero
+
+def _backward(work: _Work, rows: list[Index]) -> None:
+    psi, slow, step, cycle_step, _, last = (work.constants[row] for row in range(6))
+    derivatives, count, out = work.derivatives, work.derivatives.shape[0], work.out
+    for slot in loop(0, count):  # for the stations that end earlier
+        store(derivatives[slot], NOTHING)
+    for t in loop(work.span[0], work.span[1], backward=True):
+        now, then = work.beliefs[t], work.beliefs[t + 1]
+        with if_any(ending := t.among(last)):
+            for slot in loop(0, count):
+                store(derivatives[slot], (then[slot][0] / then[count][0], *NOTHING[1:]), ending)
+        (value, z, spike, _, step_mean), kept, freed = _month(work.months[t]), work.mergers[t][0], work.mergers[t][1]
+        whole, pair = load(now[count]), load(now[count + 1])
+        prior = step, cycle_step, cycle_step, 0
         innovation, variance = with_break(predicted(whole, psi, slow), value, z, spike, step_mean, prior)
-        chance, first, second = before_update(load(derivatives, freed), innovation, spike)
-        put(out, 3, chance)
-        put_vector(out, 4, each(variance, first))
-        put(out, 7, variance[0] * (chance + variance[0] * second[0][0]))
-        put(out, 8, cycle_step * (chance + 0.5 * cycle_step * (second[1][1] + second[2][2])))
+        chance, first, second = before_update(load(derivatives[freed]), innovation, spike)
+        square = variance[0] * (chance + variance[0] * second[0][0])
+        cycle_square = cycle_step * (chance + 0.5 * cycle_step * (second[1][1] + second[2][2]))
+        for field, number in enumerate([0, 0, 0, chance, *each(variance, first)[:3], square, cycle_square, 0]):
+            out[field] = number
 
-        of_whole = decayed(before_update(load(derivatives, freed), innovation, z), psi)
+        of_whole = decayed(before_update(load(derivatives[freed]), innovation, z), psi)
         innovation = without_break(predicted(pair, psi, slow), value, z)
-        of_pair = decayed(before_update(load(derivatives, kept), innovation, z), psi)
-        for slot in range(count):
-            belief = load(now, slot)
-            if slot == kept or slot == freed:  # noqa: SIM109
-                own = accumulate(nothing(), belief[0] / pair[0], before_merge(of_pair, belief, pair))
-            else:
-                innovation = without_break(predicted(belief, psi, slow), value, z)
-                own = decayed(before_update(load(derivatives, slot), innovation, z), psi)
-            store(derivatives, slot, accumulate(own, belief[0] / whole[0], before_merge(of_whole, belief, whole)))
+        of_pair = decayed(before_update(load(derivatives[kept]), innovation, z), psi)
+        for slot in loop(0, count):
+            (chance, first, _), (_, mean, covariance) = load(derivatives[slot]), load(then[slot])
+            for field, number in zip((0, 1, 2), add(times(covariance, first), chance, mean), strict=False):
+                out[field] += number
+            out[_TOTAL] += chance
+            with either(slot.replaced(freed, kept).is_(kept)) as (if_merged, if_alone):
+                with if_merged:
+                    belief = load(now[slot])
+                    own = accumulate(NOTHING, belief[0] / pair[0], before_merge(of_pair, belief, pair))
+                    store(derivatives[slot], own)
+                with if_alone:
+                    innovation = without_break(predicted(load(now[slot]), psi, slow), value, z)
+                    store(derivatives[slot], decayed(before_update(load(derivatives[slot]), innovation, z), psi))
+            belief = load(now[slot])
+            share = before_merge(of_whole, belief, whole)
+            store(derivatives[slot], accumulate(load(derivatives[slot]), belief[0] * (1 / whole[0]), share))
+        for field in range(3):
+            out[field] /= out[_TOTAL]
+        for field in loop(0, work.posterior.shape[0]):
+            work.posterior[field].scatter(rows, t, out[field])

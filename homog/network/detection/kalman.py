@@ -9,54 +9,46 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from homog.network.compiled import inline
 from homog.network.detection.algebra import (
     Belief,
     Vector,
     add,
     add_diagonal,
-    add_matrix,
     add_outer,
     dot,
     each,
     minus,
     scaled,
+    symmetric,
     times,
     trace_of_product,
 )
-from homog.network.detection.lanes import Lanes, larger, same, sqrt
+from homog.network.detection.lanes import Number, larger, sqrt
 
 FREEDOM = 15  # degrees of the innovations' t distribution, for which its density is three squarings
+LEAST_WEIGHT = 1e-20
 WILD_STEP = 3.0  # standard deviations beyond which a step's prior widens to hold it
 
 
 class Innovation(NamedTuple):
-    error: Lanes
+    error: Number
     covariance: Vector  # of the state with it
-    precision: Lanes
-    likelihood: Lanes
+    precision: Number
+    likelihood: Number
 
 
-@inline
-def decayed(belief: Belief, psi: Lanes) -> Belief:
+def decayed(belief: Belief, psi: Number) -> Belief:
     """With the slow noise a month older. The derivative goes back by the same map."""
-    (weight, mean, m), one = belief, same(1)
-    keep = one, one, one, psi
-    return (
-        weight,
-        each(mean, keep),
-        (each(m[0], keep), each(m[1], keep), each(m[2], keep), scaled(psi, each(m[3], keep))),
-    )
+    (weight, mean, m), keep = belief, (1, 1, 1, psi)
+    return weight, each(mean, keep), symmetric(lambda i, j: m[i][j] * (keep[i] * keep[j]))
 
 
-@inline
-def predicted(belief: Belief, psi: Lanes, slow: Lanes) -> Belief:
-    (weight, mean, covariance), zero = decayed(belief, psi), same(0)
-    return weight, mean, add_diagonal(covariance, (zero, zero, zero, slow * (1 - psi * psi)))
+def predicted(belief: Belief, psi: Number, slow: Number) -> Belief:
+    weight, mean, covariance = decayed(belief, psi)
+    return weight, mean, add_diagonal(covariance, (0, 0, 0, slow * (1 - psi * psi)))
 
 
-@inline
-def _student(error: Lanes, covariance: Vector, variance: Lanes) -> Innovation:
+def _student(error: Number, covariance: Vector, variance: Number) -> Innovation:
     """A wild value counts as a noisy one. `variance` is the part that the state gives the innovation."""
     plain = 1 / (variance + 1)
     stretch = 1 + error * error * plain * (1 / FREEDOM)
@@ -67,33 +59,29 @@ def _student(error: Lanes, covariance: Vector, variance: Lanes) -> Innovation:
     return Innovation(error, covariance, precision, density * density * sqrt(plain))
 
 
-@inline
-def without_break(belief: Belief, value: Lanes, z: Vector) -> Innovation:
+def without_break(belief: Belief, value: Number, z: Vector) -> Innovation:
     covariance = times(belief[2], z)
     return _student(value - dot(z, belief[1]), covariance, dot(z, covariance))
 
 
-@inline
 def with_break(
-    belief: Belief, value: Lanes, z: Vector, spike: Vector, mean: Lanes, variance: Vector
+    belief: Belief, value: Number, z: Vector, spike: Vector, mean: Number, variance: Vector
 ) -> tuple[Innovation, Vector]:
     """The innovation if the state has just stepped, and the step's variance, widened for a wild one."""
     covariance, error = times(belief[2], z), value - dot(z, belief[1]) - spike[0] * mean
     usual = dot(z, covariance) + dot(spike, each(variance, spike))
     wide = larger(error * error * WILD_STEP**-2 - 1, usual)
     variance = variance[0] + (wide - usual) / larger(spike[0] * spike[0], 1e-6), variance[1], variance[2], variance[3]
-    _, covariance, precision, likelihood = _student(error, add(covariance, same(1), each(variance, spike)), wide)
+    _, covariance, precision, likelihood = _student(error, add(covariance, 1, each(variance, spike)), wide)
     return Innovation(error, covariance, precision, likelihood * (usual + 1) / (wide + 1)), variance
 
 
-@inline
 def updated(belief: Belief, innovation: Innovation) -> Belief:
-    gain = scaled(0 - innovation.precision, innovation.covariance)
-    weight = larger(belief[0] * innovation.likelihood, 1e-20)
-    return weight, add(belief[1], 0 - innovation.error, gain), add_outer(belief[2], gain, innovation.covariance)
+    gain = scaled(-innovation.precision, innovation.covariance)
+    weight = larger(belief[0] * innovation.likelihood, LEAST_WEIGHT)
+    return weight, add(belief[1], -innovation.error, gain), add_outer(belief[2], gain, innovation.covariance)
 
 
-@inline
 def before_update(derivative: Belief, innovation: Innovation, z: Vector) -> Belief:
     """The derivative by a belief that entered the month's value through z, from that by the updated one."""
     (chance, first, second), score = derivative, innovation.error * innovation.precision
@@ -104,19 +92,17 @@ def before_update(derivative: Belief, innovation: Innovation, z: Vector) -> Beli
     return chance, add(first, score * chance - explained, z), add_outer(add_outer(second, z, cross), cross, z)
 
 
-@inline
 def merged(a: Belief, b: Belief) -> Belief:
     """One belief with the weight, mean and covariance of the two."""
     weight, apart = a[0] + b[0], minus(b[1], a[1])
     share = b[0] / weight
-    covariance = add_matrix(a[2], share, add_matrix(b[2], same(-1), a[2]))
+    covariance = symmetric(lambda i, j: a[2][i][j] + share * (b[2][i][j] - a[2][i][j]))
     return weight, add(a[1], share, apart), add_outer(covariance, scaled(share * (a[0] / weight), apart), apart)
 
 
-@inline
 def before_merge(derivative: Belief, part: Belief, whole: Belief) -> Belief:
     """The derivative by one part of a merged belief, for each unit of that part's share of the weight."""
     (chance, first, second), apart = derivative, minus(part[1], whole[1])
     pulled = times(second, apart)
     spread = trace_of_product(second, part[2]) - trace_of_product(second, whole[2]) + dot(apart, pulled)
-    return chance + dot(first, apart) + 0.5 * spread, add(first, same(1), pulled), second
+    return chance + dot(first, apart) + 0.5 * spread, add(first, 1, pulled), second

@@ -1,105 +1,183 @@
-"""A number type for compiled code that holds one float32 for each of eight stations.
+"""Numbers that hold one float32 for each of eight stations, and that write their arithmetic down as machine code.
 
-The filter in `cuts` does the same arithmetic for every station, in a loop too long for the compiler to vectorize.
-With this type it reads as code for one station and runs as vector instructions. Lanes never mix, so a station's
-result does not depend on the seven beside it.
+The filter in `cuts` does the same arithmetic for every station, in a loop too long for a compiler to vectorize. So it
+is plain Python on these numbers, and runs just once: each operation appends a vector instruction to a kernel. That
+also compiles far faster than numba's own reading of Python. Lanes never mix, so a station's result does not depend on
+the seven beside it.
 """
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
-
-intrinsic: Any = extending.intrinsic  # its stubs want the typing context from the callers too
 
 LANES = 8
-Lanes = Any  # for annotations; the type exists in compiled code alone
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-
-
-class _LanesType(types.Type):
-    pass
-
-
-_lanes = _LanesType("Lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-
-
-def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _lanes:
-        return value
-    number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
-
-
-def _define(function: Callable, emit: Callable) -> None:
-    """Let `function` take two operands, of which one may be a plain number."""
-
-    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return emit(
-            builder, *(_widened(context, builder, *pair) for pair in zip(operands, signature.args, strict=True))
-        )
-
-    type_callable(function)(lambda _: lambda a, b: _lanes if _lanes in (a, b) else None)
-    for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
-        lower_builtin(function, *kinds)(lower)
-
-
-def larger(a: Lanes, b: Lanes) -> Lanes:
-    """The larger of the two in each lane."""
-    return max(a, b)
-
-
+_VECTOR, _INTEGER = ir.VectorType(ir.FloatType(), LANES), ir.IntType(64)
 _FUSED = ("contract", "nsz")
-_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
-_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
-_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
-_define(larger, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_builder: ContextVar[ir.IRBuilder] = ContextVar("builder")
 
 
-@intrinsic
-def sqrt(_: Any, x: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), arguments)
-
-    return _lanes(_lanes), emit
+def _code(operand: Lanes | Index | float, kind: ir.Type = _VECTOR) -> ir.Value:
+    if isinstance(operand, Lanes | Index):
+        return operand.code
+    return _VECTOR([float(operand)] * LANES) if kind == _VECTOR else kind(operand)
 
 
-@intrinsic
-def same(_: Any, number: Any) -> Any:
-    """One number in every lane."""
-    return _lanes(number), lambda context, builder, _, arguments: _widened(context, builder, arguments[0], number)
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    """A plain number stands for itself in every lane. A plain 0 or 1 costs nothing."""
+
+    code: ir.Value
+
+    def __add__(self, other: Number) -> Number:
+        return self if other == 0 else Lanes(_builder.get().fadd(self.code, _code(other), flags=_FUSED))
+
+    def __sub__(self, other: Number) -> Number:
+        return self if other == 0 else Lanes(_builder.get().fsub(self.code, _code(other), flags=_FUSED))
+
+    def __mul__(self, other: Number) -> Number:
+        if other in (0, 1):
+            return self if other else 0
+        return Lanes(_builder.get().fmul(self.code, _code(other), flags=_FUSED))
+
+    def __truediv__(self, other: Number) -> Number:
+        return Lanes(_builder.get().fdiv(self.code, _code(other)))
+
+    def __neg__(self) -> Number:
+        return Lanes(_builder.get().fneg(self.code, flags=_FUSED))
+
+    def __rsub__(self, other: float) -> Number:
+        return -self + other
+
+    def __rtruediv__(self, other: float) -> Number:
+        return Lanes(_code(other)) / self
+
+    __radd__, __rmul__ = __add__, __mul__
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
-    start = context.make_array(kind)(context, builder, array).data
-    return builder.gep(builder.bitcast(start, _VECTOR.as_pointer()), [row])
+Number = Lanes | float
 
 
-@intrinsic
-def get(_: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous float32 array on (row, lane)."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=4)
-
-    return _lanes(array, types.intp), emit
+def larger(a: Number, b: Number) -> Lanes:
+    return choose(_builder.get().fcmp_ordered(">", _code(a), _code(b)), a, b)
 
 
-@intrinsic
-def put(_: Any, array: Any, row: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
+def choose(mask: ir.Value, a: Number, b: Number) -> Lanes:
+    """a in the lanes of the mask, and b in the others."""
+    return Lanes(_builder.get().select(mask, _code(a), _code(b)))
+
+
+def sqrt(x: Number) -> Lanes:
+    builder, kind = _builder.get(), ir.FunctionType(_VECTOR, [_VECTOR])
+    return Lanes(builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), [_code(x)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """A whole number that is known only when the kernel runs."""
+
+    code: ir.Value
+
+    def __add__(self, other: Index | int) -> Index:
+        return Index(_builder.get().add(self.code, _code(other, _INTEGER)))
+
+    def __mul__(self, other: Index | int) -> Index:
+        return Index(_builder.get().mul(self.code, _code(other, _INTEGER)))
+
+    def is_(self, other: Index) -> ir.Value:
+        return _builder.get().icmp_signed("==", self.code, other.code)
+
+    def replaced(self, old: Index, new: Index | int) -> Index:
+        return Index(_builder.get().select(self.is_(old), _code(new, _INTEGER), self.code))
+
+    def among(self, numbers: Number) -> ir.Value:
+        """The mask of the lanes that hold this number."""
+        builder = _builder.get()
+        return builder.fcmp_ordered("==", _gathered([builder.sitofp(self.code, ir.FloatType())] * LANES), _code(numbers))
+
+
+def loop(start: Index | int, stop: Index | int, backward: bool = False) -> Iterator[Index]:
+    """Like `range`. The body is traced once, so whatever it hands to its next turn must go through an array."""
+    builder, first, end = _builder.get(), _code(start, _INTEGER), _code(stop, _INTEGER)
+    with cgutils.for_range(builder, end, first) as turn:
+        yield Index(builder.sub(builder.add(first, builder.sub(end, _INTEGER(1))), turn.index) if backward else turn.index)
+
+
+def either(condition: ir.Value) -> AbstractContextManager[Any]:
+    """Gives two contexts: for the code to run if the condition holds, and if not."""
+    return _builder.get().if_else(condition)
+
+
+def if_any(mask: ir.Value) -> AbstractContextManager[Any]:
+    builder, bits = _builder.get(), ir.IntType(LANES)
+    return builder.if_then(builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0)), likely=False)
+
+
+@dataclass(frozen=True)
+class Array:
+    """A contiguous array of int64 or float32. Nothing checks its bounds. A last axis of floats is that of the lanes."""
+
+    start: ir.Value
+    shape: tuple[Index, ...]
+
+    def __getitem__(self, index: Index | int) -> Any:
+        builder = _builder.get()
+        if self.start.type.pointee != _INTEGER and len(self.shape) == 2:
+            return Lanes(builder.load(self._lanes(index), align=4))
+        part = self._part(index)
+        return part if part.shape else Index(builder.load(part.start))
+
+    def __setitem__(self, index: Index | int, value: Number) -> None:
+        _builder.get().store(_code(value), self._lanes(index), align=4)
+
+    def gather(self, rows: list[Index], column: Index | int) -> Lanes:
+        """From an array on (station, column), with a row for each lane."""
+        return Lanes(_gathered([_builder.get().load(self._part(row)._part(column).start) for row in rows]))
+
+    def scatter(self, rows: list[Index], column: Index, value: Number) -> None:
+        builder = _builder.get()
+        for lane, row in enumerate(rows):
+            builder.store(builder.extract_element(_code(value), _INTEGER(lane)), self._part(row)._part(column).start)
+
+    def _part(self, index: Index | int) -> Array:
+        offset = Index(_code(index, _INTEGER))
+        for size in self.shape[1:]:
+            offset *= size
+        return Array(_builder.get().gep(self.start, [offset.code]), self.shape[1:])
+
+    def _lanes(self, index: Index | int) -> ir.Value:
+        builder = _builder.get()
+        return builder.gep(builder.bitcast(self.start, _VECTOR.as_pointer()), [_code(index, _INTEGER)])
+
+
+def _gathered(numbers: list[ir.Value]) -> ir.Value:
+    vector = ir.Constant(_VECTOR, None)
+    for lane, number in enumerate(numbers):
+        vector = _builder.get().insert_element(vector, number, _INTEGER(lane))
+    return vector
+
+
+def traced(function: Callable[..., None]) -> Any:
+    """Make a function of `Array`s one that a kernel can call, with a tuple of numpy arrays."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        arrays = []
+        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, arguments[0]), strict=True):
+            array = context.make_array(kind)(context, builder, value)
+            arrays.append(Array(array.data, tuple(map(Index, cgutils.unpack_tuple(builder, array.shape)))))
+        _builder.set(builder)
+        function(*arrays)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _lanes), emit
+    def typed(_: Any, arrays: Any) -> Any:
+        return (types.none(arrays), emit) if all(array.layout == "C" for array in arrays) else None
+
+    return extending.intrinsic(typed)
