@@ -15,7 +15,7 @@ import xarray as xr
 
 import homog
 from homog.network.adjustment.latest import adjust
-from homog.network.noise.estimate import prewhitened
+from homog.network.noise.whitening import Whitening
 from homog.network.references.departures import compare
 from homog.network.trends import network_trend
 from homog.schema import monthly_view
@@ -29,7 +29,8 @@ def whiteness(records: xr.Dataset) -> None:
         result = homog.homogenize(records)
     state, prior, scheduler = last_pass.call_args.args
     departure, noise = scheduler.map(lambda block: compare(block).departure, state), state.noise
-    fast, gain = prewhitened(departure, noise), prewhitened(np.ones_like(departure) * noise.unit[:, None], noise)
+    whitened = Whitening(noise)
+    fast, gain = whitened(np.nan_to_num(departure)), whitened(noise.unit[:, None])
     innovations, psi = np.zeros_like(fast), np.exp(-1 / state.model.slow_months)
     mean, variance = np.zeros(len(fast)), np.full(len(fast), prior.slow)
     for month, (value, z) in enumerate(zip(fast.T, gain.T, strict=True)):  # a Kalman filter of the slow part

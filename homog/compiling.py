@@ -26,6 +26,8 @@ def cached_compiler(**options: Any) -> Callable[[Any], Any]:
     another does. After an upgrade it would run old code. So the name on disk carries a hash of the kernel's package.
     """
 
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+
     def compiled(function: Any) -> Any:
         function.__qualname__ += "_" + _package_hash(Path(function.__code__.co_filename).parent)
         try:

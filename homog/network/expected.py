@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from homog.network.compiled import kernel
+from homog.compiling import cached_compiler
 from homog.schema import Flag, is_multiplicative
 
 FILLED = int(Flag.FILLED)
@@ -38,7 +38,7 @@ def expected_values(result: xr.Dataset, variable: str, rows: np.ndarray) -> np.n
     )
 
 
-@kernel
+@cached_compiler()
 def _from_neighbours(
     values: np.ndarray, own: np.ndarray, neighbour: np.ndarray, weight: np.ndarray, multiplicative: bool
 ) -> np.ndarray:

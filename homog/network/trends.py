@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from homog.network.compiled import kernel
-
 MONTHS_IN_A_YEAR = 9  # at least
 YEARS_IN_A_TREND = 10
 CELL_DEGREES = 5
@@ -84,23 +82,16 @@ def _area_weights(annual: xr.DataArray) -> np.ndarray:
     return present * area[:, None] / (sharing + 2)
 
 
-@kernel
 def _annual(values: np.ndarray, first_month: int, years: int, multiplicative: bool) -> np.ndarray:
-    annual = np.full((len(values), years), np.nan)
-    for row in range(len(values)):
-        normal, counts, sums = np.zeros(12), np.zeros(12), np.zeros((3, years))
-        for t, value in enumerate(values[row]):
-            if value == value:
-                normal[(t + first_month) % 12] += value
-                counts[(t + first_month) % 12] += 1
-        for t, value in enumerate(values[row]):
-            if value == value:
-                year, month = divmod(t + first_month, 12)
-                sums[0, year] += value
-                sums[1, year] += normal[month] / counts[month]
-                sums[2, year] += 1
-        for year in range(years):
-            total, usual, months = sums[0, year], sums[1, year], sums[2, year]
-            if months >= MONTHS_IN_A_YEAR:
-                annual[row, year] = 100 * total / usual if multiplicative else (total - usual) / months
+    annual = np.empty((len(values), years))
+    margins = (0, 0), (first_month, 12 * years - first_month - values.shape[1])
+    for start in range(0, len(values), 64):  # few enough for the cache
+        by_month = np.pad(values[start : start + 64], margins, constant_values=np.nan).reshape(-1, years, 12)
+        present = ~np.isnan(by_month)
+        by_month, present = np.where(present, by_month, 0).astype(float), present.astype(float)
+        normal = np.einsum("sym->sm", by_month) / np.maximum(np.einsum("sym->sm", present), 1)
+        total, usual, months = (np.einsum("sym->sy", x) for x in (by_month, present * normal[:, None], present))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            anomaly = 100 * total / usual if multiplicative else (total - usual) / months
+        annual[start : start + 64] = np.where(months >= MONTHS_IN_A_YEAR, anomaly, np.nan)
     return annual

@@ -13,9 +13,9 @@ from homog.compiling import cached_compiler
 from homog.errors import HomogError, suggestion
 from homog.stats.labelled import time_last
 
-kernel: Any = cached_compiler(nogil=True, error_model="numpy")
+kernel: Any = cached_compiler()
 # Sums may be reordered, which lets them vectorize. NaN keeps its meaning.
-summing_kernel: Any = cached_compiler(nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
+summing_kernel: Any = cached_compiler(fastmath={"reassoc", "nsz"})
 
 _LARGEST = 1e140  # squares of anything larger may overflow when summed
 

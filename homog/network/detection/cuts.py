@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from homog.network.compiled import bare
+from homog.network.compiled import kernel
 from homog.network.detection.algebra import (
     BELIEF_ROWS,
     NOTHING,
@@ -109,7 +109,8 @@ def weigh_cuts(evidence: Evidence, dynamics: Dynamics, hypotheses: int, oldest: 
     stations, months = seen.shape
     first, last = seen.argmax(1), months - 1 - seen[:, ::-1].argmax(1)
     constants = np.array([*np.array(dynamics)[..., 0], first, last], np.float32)
-    posterior = np.zeros((len(Posterior._fields), stations, months), np.float32)
+    posterior = np.empty((len(Posterior._fields), stations, months), np.float32)
+    posterior[:, ~seen.any(1)] = 0
     shapes = (months, len(evidence)), (months + 1, hypotheses + 2, BELIEF_ROWS), (hypotheses, BELIEF_ROWS), (_TOTAL + 1,)
     room, mergers = [_aligned((*shape, LANES)) for shape in shapes], _mergers(months, hypotheses, oldest)
     order = np.argsort(first)[seen.any(1)[np.argsort(first)]]  # records that start together share a group
@@ -152,7 +153,7 @@ def _sweeps(*arrays: Array) -> None:
     _backward(work, rows)
 
 
-@bare
+@kernel
 def _weigh(work: tuple[np.ndarray, ...]) -> None:
     _sweeps(work)
 

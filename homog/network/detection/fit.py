@@ -8,7 +8,7 @@ import numpy as np
 
 from homog.network.detection.cuts import Dynamics, Evidence, Posterior, weigh_cuts
 from homog.network.model import CELL
-from homog.network.noise.estimate import prewhitened
+from homog.network.noise.whitening import Whitening
 from homog.network.state import Mark, Prior, State, ratio, sums_over
 
 CERTAIN = 1e12  # the odds of a break that an analyst has forced
@@ -47,46 +47,45 @@ def annual_cycle(cosine: np.ndarray, sine: np.ndarray) -> np.ndarray:
 
 
 def fit_stations(own: State, departure: np.ndarray, prior: Prior, hypotheses: int) -> Fit:
-    noise, months = own.noise, departure.shape[1]
-    compared, unit = (noise.precision > 0) & own.stations.tested[:, None], noise.unit[:, None].astype(np.float32)
-    before = np.cumsum(compared, axis=1, dtype=np.int16) - compared
-    started = before >= np.where(own.mark & int(Mark.FORCED), 1, own.model.first_segment)
-    is_open = started & np.logical_or.accumulate(compared[:, ::-1], axis=1)[:, ::-1]
+    noise, months, tested = own.noise, departure.shape[1], own.stations.tested[:, None]
+    whitened, unit = Whitening(noise), noise.unit[:, None].astype(np.float32)
+    is_open = _open_months(whitened.compared & tested, own)
     rate, mean = _monthly_prior(prior, months)
     rate = rate * own.model.repeats * (np.arange(months) % own.model.repeats == 0)  # no break within one value
     odds = _odds(own.mark, rate, prior.documented) * is_open
 
     series = departure + own.level + own.cycle
     centre = ratio((series * noise.precision).sum(1, keepdims=True), noise.precision.sum(1, keepdims=True))
-    basis = [unit * np.ones(months, np.float32), *(unit * harmonic for harmonic in harmonics(months))]
-    regressors = [prewhitened(term, noise) for term in basis]
-    # Prewhitening takes away phi times the month before, which a step in this month has not touched.
-    follows, scale = np.roll(compared, 1, axis=1), np.sqrt(noise.precision / noise.sigma2[:, None], dtype=np.float32)
-    spikes = [np.where(follows, term * scale, white) for term, white in zip(basis, regressors, strict=True)]
-    value = prewhitened(series - centre, noise)
+    regressors, spikes = zip(*(whitened.with_spike(unit * term) for term in (1, *harmonics(months))), strict=True)
+    value = whitened(series - centre)
     if noise.phi.shape[1] > 1:  # the filter follows a step through the first lag; the last pass's level gives the rest
         step = np.diff(own.level, prepend=own.level[:, :1])
-        value -= prewhitened(own.level, noise) - (regressors[0] * (own.level - step) + spikes[0] * step) / unit
+        value -= whitened(own.level) - (regressors[0] * (own.level - step) + spikes[0] * step) / unit
     evidence = Evidence._make([value, *regressors, *spikes, odds, mean / unit])
     steps = (prior.spread / unit) ** 2, (prior.cycle_spread / unit) ** 2
     dynamics = Dynamics(*np.broadcast_arrays(np.exp(-1 / own.model.slow_months), prior.slow, *steps))
     found = weigh_cuts(evidence, dynamics, hypotheses, own.model.oldest_hypothesis)
 
-    size, chance = unit * own.stations.tested[:, None], found.probability * is_open
-    step = found.step * size
-    posterior = Posterior(
-        level=found.level * size + centre * own.stations.tested[:, None],
-        cosine=found.cosine * size,
-        sine=found.sine * size,
-        probability=chance,
-        step=step + mean * chance,
-        cosine_step=found.cosine_step * size,
-        sine_step=found.sine_step * size,
-        step_square=found.step_square * size**2 + mean * (2 * step + mean * chance),
-        cycle_step_square=found.cycle_step_square * size**2,
-    )
-    on_level, on_cosine, on_sine = ((regressor / unit) ** 2 for regressor in regressors)
-    return Fit(posterior, is_open, on_level, (on_cosine + on_sine) / 2)
+    size = unit * tested
+    for field, factor in zip(found, (size, size, size, is_open, size, size, size, size**2, size**2), strict=True):
+        field *= factor
+    expected = mean * found.probability
+    found.level[:] += centre * tested
+    found.step_square[:] += mean * (2 * found.step + expected)
+    found.step[:] += expected
+    on_level, on_cosine, on_sine = (regressor * regressor for regressor in regressors)
+    return Fit(found, is_open, on_level * unit**-2, (on_cosine + on_sine) * (unit**-2 / 2))
+
+
+def _open_months(compared: np.ndarray, own: State) -> np.ndarray:
+    """From the end of the shortest first segment, which is one month if an analyst says so, to the record's end."""
+    axis, rest, rows = np.arange(compared.shape[1], dtype=np.int32), compared.copy(), np.arange(len(compared))
+    firsts = np.empty((own.model.first_segment, len(compared), 1), np.int32)
+    for first in firsts:
+        first[:, 0] = np.where(rest.any(1), rest.argmax(1), len(axis))
+        rest[rows, first[:, 0] % len(axis)] = False
+    started = (axis > firsts[-1]) | (axis > firsts[0]) & (own.mark & int(Mark.FORCED) != 0)
+    return started & (axis <= axis[-1 - compared[:, ::-1].argmax(1), None])
 
 
 def cells_of(information: np.ndarray, step_square: np.ndarray) -> Cells:
@@ -102,13 +101,13 @@ def by_month(levels: np.ndarray, step_square: np.ndarray) -> np.ndarray:
     At the cells' edges it would be a step that all stations share, which no comparison could take out again.
     """
     square = (np.maximum(step_square, 0) + np.float32(1e-12)).reshape(*levels.shape, CELL)
-    late = square * _LATE
-    early = square - late
-    variance = early.sum(2)
-    variance[:, 1:] += late.sum(2)[:, :-1]
-    gain = (np.diff(levels, prepend=levels[:, :1]) / variance)[..., None]
-    steps = early * gain + late * np.concatenate([gain[:, 1:], gain[:, -1:]], axis=1)
-    return levels[:, :1] + np.cumsum(steps.reshape(step_square.shape), axis=1)
+    variance = np.einsum("sct,t->sc", square, 1 - _LATE)
+    variance[:, 1:] += np.einsum("sct,t->sc", square, _LATE)[:, :-1]
+    gain = (np.diff(levels, prepend=levels[:, :1]) / variance).astype(np.float32)
+    early, late = (np.repeat(x, CELL, axis=1) for x in (gain, np.concatenate([gain[:, 1:], gain[:, -1:]], axis=1)))
+    share = np.resize(_LATE, step_square.shape[1])
+    steps = square.reshape(step_square.shape) * (early * (1 - share) + late * share)
+    return levels[:, :1] + np.cumsum(steps, axis=1)
 
 
 def _monthly_prior(prior: Prior, months: int) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.network.compiled import kernel
 from homog.network.detection.fit import Fit
+from homog.network.model import Model
 from homog.network.state import Mark, State, ratio
 
 
@@ -37,7 +37,7 @@ class Listing(NamedTuple):
 def list_breaks(own: State, fit: Fit) -> Listing:
     found, model, months = fit.posterior, own.model, own.mark.shape[1]
     forced, chance = fit.open & (own.mark & int(Mark.FORCED) != 0), np.maximum(found.probability, 0)
-    station, peak, mass = _gather(chance.astype(float), found.step > 0, forced, model.near, model.reach, model.listed)
+    station, peak, mass = _peaks(chance, found.step > 0, forced, model)
     rows, window = station[:, None], (peak[:, None] + np.arange(-model.reach, model.reach + 1)).clip(0, months - 1)
     probability, passed = mass.sum(1), np.cumsum(mass, axis=1)
     passed /= passed[:, -1:]
@@ -86,10 +86,10 @@ def list_breaks(own: State, fit: Fit) -> Listing:
         *(x[spared[station].any(1)] for x in (station, window, mass, forbidden)), strict=True
     ):
         spared[row, dates[held > 0.01]] = ruled_out  # a break is spared whole or not at all
-    date_variance = np.zeros(chance.shape, np.float32)
-    np.add.at(date_variance, (rows, window), (~forbidden * size**2)[:, None] * passed * (1 - passed))
+    doubt = (~forbidden * size**2)[:, None] * passed * (1 - passed)
+    date_variance = np.bincount((rows * months + window).ravel(), doubt.ravel(), chance.size).reshape(chance.shape)
     listed = Breaks(*(column[~forbidden & (probability > 0.5)] for column in breaks))
-    return Listing(_one_a_month(listed, months), spared, date_variance)
+    return Listing(_one_a_month(listed, months), spared, date_variance.astype(np.float32))
 
 
 def _one_a_month(breaks: Breaks, months: int) -> Breaks:
@@ -98,40 +98,39 @@ def _one_a_month(breaks: Breaks, months: int) -> Breaks:
     return Breaks(*(column[first] for column in breaks))._replace(size=np.bincount(which, breaks.size))
 
 
-@kernel
-def _gather(
-    chance: np.ndarray, rises: np.ndarray, forced: np.ndarray, near: int, reach: int, listed: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each break's station and date, and its probability in the months around that, which is taken out of `chance`.
+def _peaks(chance: np.ndarray, rises: np.ndarray, forced: np.ndarray, model: Model) -> tuple[np.ndarray, ...]:
+    """Each break's station and date, and its probability in the months around that.
 
     Forced breaks go first, then the date that is likeliest to be right within `near` months. Each takes up to one
-    break's worth from the nearest months whose step goes the same way.
+    break's worth from the nearest months whose step goes the same way. All stations take their turns together.
     """
-    stations, months = chance.shape
-    most = int(chance.sum() / listed) + forced.sum() + 1
-    station, date, mass, count = np.empty(most, np.int64), np.empty(most, np.int64), np.zeros((most, 2 * reach + 1)), 0
-    sums = np.zeros((2, months + 1))
-    for row in range(stations):
-        left, pending = chance[row], forced[row].copy()
-        while True:
-            for t in range(months):
-                sums[0, t + 1] = sums[0, t] + left[t] * (not rises[row, t])
-                sums[1, t + 1] = sums[1, t] + left[t] * rises[row, t]
-            peak, best = -1, 0.0
-            for t in range(months):
-                way = sums[int(rises[row, t])]
-                around = way[min(t + near + 1, months)] - way[max(t - near, 0)]
-                score = 2.0 if pending[t] else (min(around, 1.0) + left[t] / 2) * (around >= listed and left[t] > 0)
-                if score > best:
-                    peak, best = t, score
-            if peak < 0:
-                break
-            station[count], date[count], room = row, peak, 1.0
-            left[peak], pending[peak] = max(left[peak], 1.0 * pending[peak]), False
-            for rank in range(2 * reach + 1):
-                t = peak + (rank + 1) // 2 * (1 if rank % 2 else -1)
-                if 0 <= t < months and rises[row, t] == rises[row, peak] and not pending[t]:
-                    taken = min(left[t], room)
-                    mass[count, t - peak + reach], left[t], room = taken, left[t] - taken, room - taken
-            count += 1
-    return station[:count], date[:count], mass[:count]
+    margin = model.reach + 2 * model.near
+    left, way, pending = (np.pad(x, ((0, 0), (margin, margin))) for x in (chance.astype(float), rises, forced))
+    score = np.pad(_scores(left, way, pending, model), ((0, 0), (model.near, model.near)))
+    by_distance = np.argsort(np.abs(np.arange(-model.reach, model.reach + 1) - 0.25))
+    found, rows = [], np.arange(len(chance))
+    while rows.size:
+        peak = score[rows].argmax(1)
+        rows, peak = (x[score[rows, peak] > 0] for x in (rows, peak))
+        left[rows, peak], pending[rows, peak] = np.maximum(left[rows, peak], pending[rows, peak]), False
+        window = rows[:, None], peak[:, None] + by_distance - model.reach
+        offered = left[window] * ((way[window] == way[rows, peak][:, None]) & ~pending[window])
+        taken = np.clip(1 - (offered.cumsum(1) - offered), 0, offered)
+        left[window] -= taken
+        found.append((rows, peak - margin, taken[:, np.argsort(by_distance)]))
+        around = peak[:, None] + np.arange(-margin, margin + 1)
+        changed = _scores(*(x[rows[:, None], around] for x in (left, way, pending)), model)
+        score[rows[:, None], around[:, model.near : -model.near]] = changed
+    station, date, mass = (np.concatenate(column) for column in zip(*found, strict=True))
+    order = np.argsort(station, kind="stable")
+    return station[order], date[order], mass[order]
+
+
+def _scores(left: np.ndarray, rises: np.ndarray, pending: np.ndarray, model: Model) -> np.ndarray:
+    """Of each month as a break's date, but for the `near` months at both ends."""
+    inside, width = (slice(None), slice(model.near, -model.near)), 2 * model.near + 1
+    sums = np.zeros((2, len(left), left.shape[1] + 1))
+    np.cumsum([left * rises, left * ~rises], axis=2, out=sums[..., 1:])
+    around = np.where(rises[inside], *(sums[..., width:] - sums[..., :-width]))
+    score = (np.minimum(around, 1) + left[inside] / 2) * ((around >= model.listed) & (left[inside] > 0))
+    return np.where(pending[inside], 2, score)

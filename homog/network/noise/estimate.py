@@ -11,6 +11,7 @@ from scipy.special import gammainc
 from homog import stats
 from homog.network.execution.blocks import Scheduler
 from homog.network.noise.scale import scaled_precision
+from homog.network.noise.whitening import Whitening
 from homog.network.references.departures import compare, kriging_precision
 from homog.network.references.screen import outliers
 from homog.network.state import Block, Noise, Prior, State, ratio
@@ -45,13 +46,6 @@ def with_slow_noise(prior: Prior, state: State) -> Prior:
     return prior._replace(slow=slow_variance(noise.variogram[tested], np.exp(-12 / model.slow_months), unseen[tested]))
 
 
-def prewhitened(series: np.ndarray, noise: Noise) -> np.ndarray:
-    """phi(B) (series / u(t)) / sigma, whose fast noise is white and of variance one; zero in the gaps."""
-    compared = noise.precision > 0
-    white = stats.prewhiten(np.where(compared, series * np.sqrt(noise.precision), np.nan), noise.phi)
-    return np.where(compared, white.astype(np.float32) / np.sqrt(noise.sigma2[:, None], dtype=np.float32), 0)
-
-
 def _estimate(block: Block) -> _Estimate:
     own, comparison = block.own, compare(block)
     series = comparison.departure + own.level  # with its steps, which differences barely feel
@@ -76,9 +70,10 @@ def _pooled(noise: Noise, state: State) -> Noise:
 def _variogram(block: Block) -> np.ndarray:
     own, noise = block.own, block.own.noise
     series = compare(block).departure + own.level
-    gain = prewhitened(np.ones_like(series), noise)
+    whitened = Whitening(noise)
+    gain = whitened(np.ones_like(series))
     found = stats.detect(
-        prewhitened(series, noise) / np.where(gain != 0, gain, np.nan),
+        whitened(series) / np.where(gain != 0, gain, np.nan),
         detector=own.method.detector,
         penalty=own.model.penalty * np.log(np.count_nonzero(gain, axis=1) + 2),
         min_size=3,

@@ -10,23 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.network.compiled import kernel, leaf
+from homog.network.compiled import kernel
 from homog.network.execution.blocks import Scheduler
 from homog.network.geometry import great_circle_km
 from homog.network.model import DECADE
 from homog.network.references.departures import comparable
 from homog.network.references.kriging import kriging_weights
-from homog.network.state import Block, Neighbours, State, by_calendar_month
+from homog.network.state import Block, Neighbours, State, by_calendar_month, ratio
 from homog.schema import Status
 
 
-class _Rules(NamedTuple):
-    keep: int
-    min_overlap: int
-    min_correlation: float
-    copy_correlation: float
-    ridge: float
-    plain_weight: float
+class _Changes(NamedTuple):
+    """First differences on (station, time)."""
+
+    value: np.ndarray  # zero where there is none
+    seen: np.ndarray
+    span: np.ndarray  # (station, 2): of those that are seen
 
 
 class _Choice(NamedTuple):
@@ -73,24 +72,36 @@ def _nearest(state: State, present: np.ndarray, banned: np.ndarray) -> np.ndarra
 
 def _choose(block: Block) -> _Choice:
     method, model, candidates = block.own.method, block.own.model, block.own.neighbours.candidates
-    series = _deseasoned(block.wetness) if block.own.multiplicative else block.adjusted
-    changes = series[:, model.repeats :] - series[:, : -model.repeats]
-    seen = np.isfinite(changes).astype(np.float32)
-    changes[seen == 0] = 0
-    for _ in range(2):  # twice, since a wild value inflates the first limit
-        limit = 5 * np.abs(changes).sum(1, keepdims=True) / np.maximum(seen.sum(1, keepdims=True), 1)
-        np.clip(changes, -limit, limit, out=changes)
-    spans = np.c_[seen.argmax(1), seen.shape[1] - seen[:, ::-1].argmax(1)]
-    # Gaps cost two first differences each, so half the months are asked for.
-    limits = method.neighbours, method.min_months // 2, float(method.min_correlation), model.copy_correlation
-    rules = _Rules(*limits, model.kriging_ridge, model.plain_weight)
-    own = np.arange(block.rows.start, block.rows.stop)
-    chosen, correlation, weight, pair_variance, own_variance = _rank_and_weigh(
-        changes, seen, spans, own, block.local(candidates), rules
-    )
-    position = np.r_[block.position, -1][chosen].astype(np.int32)
-    neighbours = Neighbours(position, weight, correlation, pair_variance, own_variance, candidates)
+    changes, local = _changes(block), block.local(candidates)[..., ::-1]  # of two that are as good, the farther wins
+    least = method.min_months // 2  # gaps cost two first differences each, so half the months are asked for
+    overlap, correlation, apart = _pairs(changes, np.arange(block.rows.start, block.rows.stop)[:, None, None], local)
+    fit = (overlap >= least) & (max(method.min_correlation, 0) <= correlation) & (correlation < model.copy_correlation)
+    best = np.argsort(np.where(fit, -correlation, 1), kind="stable")[..., : method.neighbours]
+    chosen = np.take_along_axis(np.where(fit, local, -1), best, 2)
+    correlation, apart = (np.take_along_axis(field * fit, best, 2) for field in (correlation, apart))
+
+    j, k = np.tril_indices(method.neighbours, -1)
+    overlap, _, between = _pairs(changes, chosen[..., j], chosen[..., k])
+    one, other = apart[..., j], apart[..., k]
+    shared = (one + other - np.where(overlap >= least, between, np.maximum(one, other))) / 2
+    covariance = apart[..., None] * np.eye(method.neighbours, dtype=np.float32)
+    covariance[..., j, k] = covariance[..., k, j] = np.clip(shared, 0, 0.98 * np.sqrt(one) * np.sqrt(other))
+    weight, own = kriging_weights(covariance.reshape(-1, *covariance.shape[2:]), model)
+    position, shape = np.r_[block.position, -1][chosen].astype(np.int32), chosen.shape
+    neighbours = Neighbours(position, weight.reshape(shape), correlation, apart, own.reshape(shape[:2]), candidates)
     return _Choice(neighbours, comparable(block, chosen).sum(1))
+
+
+def _changes(block: Block) -> _Changes:
+    series, lag = _deseasoned(block.wetness) if block.own.multiplicative else block.adjusted, block.own.model.repeats
+    changes = series[:, lag:] - series[:, :-lag]
+    seen = np.isfinite(changes)
+    changes[~seen] = 0
+    count = np.maximum(np.count_nonzero(seen, axis=1, keepdims=True), 1).astype(np.float32)
+    for _ in range(2):  # twice, since a wild value inflates the first limit
+        limit = 5 * np.abs(changes).sum(1, keepdims=True) / count
+        np.clip(changes, -limit, limit, out=changes)
+    return _Changes(changes, seen.astype(np.float32), np.c_[seen.argmax(1), seen.shape[1] - seen[:, ::-1].argmax(1)])
 
 
 def _deseasoned(series: np.ndarray) -> np.ndarray:
@@ -99,74 +110,35 @@ def _deseasoned(series: np.ndarray) -> np.ndarray:
     return (by_month - np.nansum(by_month, axis=1, keepdims=True) / np.maximum(counts, 1)).reshape(series.shape)
 
 
-@leaf
-def _pair(changes: np.ndarray, seen: np.ndarray, spans: np.ndarray, i: int, j: int) -> tuple:
-    """Over two stations' overlap: its length, their changes' correlation, and the variance of their difference."""
-    start, stop = max(spans[i, 0], spans[j, 0]), min(spans[i, 1], spans[j, 1])
-    x, y, has_x, has_y = changes[i, start:stop], changes[j, start:stop], seen[i, start:stop], seen[j, start:stop]
-    count = xx = yy = apart = np.float32(0)
-    for t in range(len(x)):
-        a, b = x[t] * has_y[t], y[t] * has_x[t]
-        count += has_x[t] * has_y[t]
-        xx += a * a
-        yy += b * b
-        apart += (a - b) * (a - b)
-    if xx == 0 or yy == 0:
-        return 0.0, 0.0, 0.0
-    return float(count), (xx + yy - apart) / (2 * np.sqrt(float(xx) * yy)), float(apart) / count
+def _pairs(changes: _Changes, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Over two stations' overlap: its length, their changes' correlation, and the variance of their difference.
+
+    All are zero where a row is -1. Most pairs return decade after decade, and each is measured once.
+    """
+    size = len(changes.value)
+    keys = np.maximum(np.minimum(i, j) * size + np.maximum(i, j), -1)
+    pairs = np.sort(keys, axis=None)
+    pairs = np.r_[-1, pairs[np.diff(pairs, prepend=-1) > 0]]
+    sums = np.zeros((len(pairs), 4))
+    _sum_pairs(*changes, pairs[1:] // size, pairs[1:] % size, sums[1:])
+    count, xx, yy, apart = sums.T * sums[:, 1:3].all(1)
+    fields = np.array([count, ratio(xx + yy - apart, 2 * np.sqrt(xx * yy)), ratio(apart, count)], np.float32)
+    count, correlation, variance = fields.take(np.searchsorted(pairs, keys), axis=1)
+    return count, correlation, variance
 
 
 @kernel
-def _rank_and_weigh(
-    changes: np.ndarray,
-    seen: np.ndarray,
-    spans: np.ndarray,
-    own: np.ndarray,
-    candidates: np.ndarray,
-    rules: _Rules,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    (stations, decades, width), keep, min_overlap = candidates.shape, rules.keep, rules.min_overlap
-    shape = (stations, decades, keep)
-    neighbour, own_variance = np.full(shape, -1, np.int64), np.zeros(shape[:2], np.float32)
-    correlation, weight = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    pair_variance = np.zeros(shape, np.float32)
-    for row in range(stations):
-        # Most candidates return decade after decade, so each gets a slot, and each pair of slots is measured once.
-        slot, slots = np.full(len(changes), -1), 0
-        closeness, apart = np.empty(decades * width), np.empty(decades * width)
-        for j in candidates[row].ravel():
-            if j >= 0 and slot[j] < 0:
-                overlap, r, variance = _pair(changes, seen, spans, own[row], j)
-                fit = overlap >= min_overlap and rules.min_correlation <= r < rules.copy_correlation
-                slot[j], closeness[slots], apart[slots] = slots, r if fit else -1.0, variance
-                slots += 1
-        between = np.full((slots, slots), -1.0, np.float32)
-        for decade in range(decades):
-            count, chosen, left = 0, neighbour[row, decade], candidates[row, decade].copy()
-            while count < keep:
-                best = -1
-                for k in range(width):
-                    if left[k] >= 0 and closeness[slot[left[k]]] >= (0 if best < 0 else closeness[slot[left[best]]]):
-                        best = k
-                if best < 0:
-                    break
-                chosen[count], left[best] = left[best], -1
-                count += 1
-            if count == 0:
-                continue
-            covariance = np.empty((count, count))
-            for a in range(count):
-                j = slot[chosen[a]]
-                covariance[a, a] = pair_variance[row, decade, a] = apart[j]
-                correlation[row, decade, a] = closeness[j]
-                for b in range(a):
-                    k = slot[chosen[b]]
-                    if between[j, k] < 0:
-                        overlap, _, variance = _pair(changes, seen, spans, chosen[a], chosen[b])
-                        between[j, k] = between[k, j] = variance if overlap >= min_overlap else max(apart[j], apart[k])
-                    shared = (apart[j] + apart[k] - between[j, k]) / 2
-                    covariance[a, b] = covariance[b, a] = min(max(shared, 0.0), 0.98 * np.sqrt(apart[j] * apart[k]))
-            own_variance[row, decade] = kriging_weights(
-                covariance, weight[row, decade], rules.ridge, rules.plain_weight
-            )
-    return neighbour, correlation, weight, pair_variance, own_variance
+def _sum_pairs(
+    value: np.ndarray, seen: np.ndarray, span: np.ndarray, first: np.ndarray, second: np.ndarray, sums: np.ndarray
+) -> None:
+    for pair in range(len(sums)):
+        i, j = first[pair], second[pair]
+        count = xx = yy = apart = np.float32(0)
+        # Unsigned indices spare the test for negative ones, which would keep the loop from vectorizing.
+        for t in range(np.uint64(max(span[i, 0], span[j, 0])), np.uint64(min(span[i, 1], span[j, 1]))):
+            a, b = value[i, t] * seen[j, t], value[j, t] * seen[i, t]
+            count += seen[i, t] * seen[j, t]
+            xx += a * a
+            yy += b * b
+            apart += (a - b) * (a - b)
+        sums[pair, 0], sums[pair, 1], sums[pair, 2], sums[pair, 3] = count, xx, yy, apart

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from homog.days.neighbourhood import median_of
 from homog.network.model import DECADE
 from homog.network.state import Block
 
@@ -20,7 +21,7 @@ def outliers(block: Block, series: np.ndarray, precision: np.ndarray) -> np.ndar
     # A running median follows a step, so the months beside a break are safe.
     window = at[:, None] + np.arange(-model.outlier_window, model.outlier_window + 1)
     inside = window.clip(0, len(x) - 1)
-    median = np.nanmedian(np.where((inside == window) & (row[inside] == row[at, None]), x[inside], np.nan), axis=1)
+    median = median_of(np.where((inside == window) & (row[inside] == row[at, None]), x[inside], np.nan).T)
     far = np.abs(x[at] - median) * scale[at] > limit
     row, month, sign, median = row[at[far]], month[at[far]], np.sign(x[at] - median)[far], median[far]
 
