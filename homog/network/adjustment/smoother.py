@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from homog.network.compiled import kernel
 from homog.network.detection.fit import Cells
 from homog.network.model import CELL
 from homog.network.state import State
@@ -36,49 +35,23 @@ class Smoother:
 
     def __call__(self, departures: np.ndarray) -> np.ndarray:
         """The mean level, given departures on (station, cell, draw)."""
-        return self._solve(departures, False)
+        pull = self.information[..., None] * departures
+        return self._solve(pull, pull)[0].astype(np.float32, order="C")
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
-        return self._solve(weights, True)
+        return (self.information[..., None] * self._solve(weights, 0.0).sum(0)).astype(np.float32, order="C")
 
-    def variance_from(self, cell: np.ndarray) -> np.ndarray:
-        """Of the level's difference from that in each station's `cell`, on (station, cell)."""
+    def covariance(self) -> np.ndarray:
+        """Of the level, on (station, cell, cell)."""
         stations, cells = self.information.shape
-        # The inverse's diagonal, by Takahashi's recursion: each step needs only its 2 by 2 block after that place.
-        pivot, near, far = self._factor.reshape(3, stations, 2 * cells).swapaxes(1, 2)
-        variance, near, far = pivot**-2, near / pivot, far / pivot
-        first = between = second = np.zeros(stations)
-        for j in reversed(range(2 * cells)):
-            with_first = near[j] * first + far[j] * between
-            variance[j] += near[j] * with_first + far[j] * (near[j] * between + far[j] * second)
-            first, between, second = variance[j], -with_first, first
-        unit = np.zeros((stations, cells, 2))
-        np.put_along_axis(unit[..., 0], cell, 1, 1)
-        covariance = cho_solve_banded((self._factor, True), unit.ravel(), check_finite=False)[::2].reshape(-1, cells)
-        return variance[::2].T - 2 * covariance + np.take_along_axis(covariance, cell, 1)
+        return self._solve(np.broadcast_to(np.eye(cells), (stations, cells, cells)), 0.0)[0]
 
-    def _solve(self, series: np.ndarray, transposed: bool) -> np.ndarray:
-        solved, work = np.array(series, np.float32, order="C"), np.empty(2 * series.shape[1])
-        _substitute(self._factor.T, self.information, transposed, solved, work)
-        return solved
-
-
-@kernel
-def _substitute(
-    factor: np.ndarray, information: np.ndarray, transposed: bool, series: np.ndarray, work: np.ndarray
-) -> None:
-    """Forward and back through Cholesky's factor, in place. On bands so narrow, LAPACK takes eight times as long."""
-    stations, cells, draws = series.shape
-    for row in range(stations):
-        bands = factor[2 * cells * row :]
-        for draw in range(draws):
-            due = next_due = 0.0
-            for j in range(2 * cells):
-                given = series[row, j >> 1, draw] * (1.0 - (j & 1) if transposed else information[row, j >> 1])
-                work[j] = x = (given - due) * (1 / bands[j, 0])
-                due, next_due = next_due + bands[j, 1] * x, bands[j, 2] * x
-            x = after = 0.0
-            for j in range(2 * cells - 1, -1, -1):
-                x, after = (work[j] - bands[j, 2] * after - bands[j, 1] * x) * (1 / bands[j, 0]), x
-                # A cell's level comes last, and overwrites what its slow noise left.
-                series[row, j >> 1, draw] = information[row, j >> 1] * (x + after) if transposed else x
+    def _solve(self, on_level: np.ndarray, on_slow: np.ndarray | float) -> np.ndarray:
+        """On ([level, slow noise], station, cell, draw)."""
+        stations, cells, draws = on_level.shape
+        right = np.empty((draws, stations, cells, 2))
+        right[..., 0], right[..., 1] = np.moveaxis(on_level, 2, 0), np.moveaxis(np.atleast_3d(on_slow), 2, 0)
+        solved = cho_solve_banded(
+            (self._factor, True), right.reshape(draws, -1).T, overwrite_b=True, check_finite=False
+        )
+        return solved.T.reshape(right.shape).swapaxes(0, 3)

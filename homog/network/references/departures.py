@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from homog.network.compiled import kernel
 from homog.network.execution.blocks import Scheduler
-from homog.network.model import CELL, DECADE
+from homog.network.model import CELL
 from homog.network.state import Block, State, by_calendar_month, ratio
 
 
@@ -46,35 +45,12 @@ class Comparison(NamedTuple):
 
 
 def compare(block: Block) -> Comparison:
-    own, worth = block.own, _worth(block, block.rows)
-    neighbour, weight = block.local(own.neighbours.position), own.neighbours.weight
-    total, support = np.zeros((2, *worth.shape), np.float32)
-    _add_neighbours(block.adjusted, block.wetness, neighbour, weight, total, support)
-    reference = ratio(total, support)
-    departure = own.adjusted - reference - np.repeat(own.offset, CELL, axis=1)
-    return Comparison(np.where(worth > 0, departure, 0), reference, support, worth)
-
-
-@kernel
-def _add_neighbours(
-    adjusted: np.ndarray,
-    wetness: np.ndarray,
-    neighbour: np.ndarray,
-    weight: np.ndarray,
-    total: np.ndarray,
-    support: np.ndarray,
-) -> None:
-    """The `WeightedSum`s of the worth, and of the worth times the anomaly, in one go."""
-    stations, decades, ranks = neighbour.shape
-    for row in range(stations):
-        for decade in range(decades):
-            for rank in range(ranks):
-                j, share = neighbour[row, decade, rank], weight[row, decade, rank]
-                for month in range(DECADE if j >= 0 else 0):
-                    t = np.uint64(DECADE * decade + month)  # unsigned, so that the loop vectorizes
-                    value, worth = adjusted[j, t], share * wetness[j, t] if wetness.shape[1] else share
-                    total[row, t] += worth * value if value == value else np.float32(0)
-                    support[row, t] += worth if value == value else np.float32(0)
+    worth, neighbours = _worth(block), block.own.neighbours
+    mean = WeightedSum(block.local(neighbours.position), neighbours.weight, len(worth))
+    support = mean(worth)
+    reference = ratio(mean(np.where(worth > 0, worth * block.adjusted, 0)), support)
+    departure = block.own.adjusted - reference - np.repeat(block.own.offset, CELL, axis=1)
+    return Comparison(np.where(worth[block.rows] > 0, departure, 0), reference, support, worth[block.rows])
 
 
 def comparable(block: Block, neighbour: np.ndarray) -> np.ndarray:
@@ -119,6 +95,6 @@ def _less_normals(block: Block) -> np.ndarray:
     return (by_calendar_month(block.own.adjusted) - correction).reshape(comparison.departure.shape)
 
 
-def _worth(block: Block, rows: slice = slice(None)) -> np.ndarray:
-    reports = np.isfinite(block.adjusted[rows])
-    return np.where(reports, block.wetness[rows], 0) if block.own.multiplicative else reports.astype(np.float32)
+def _worth(block: Block) -> np.ndarray:
+    reports = np.isfinite(block.adjusted)
+    return np.where(reports, block.wetness, 0) if block.own.multiplicative else reports.astype(np.float32)
