@@ -128,6 +128,7 @@ class Config(_Versioned):
     workspace: Text | None = Field(None, description="Relative to the config; ./workspaces/NAME by default")
     decisions: Text | None = Field(None, description="Relative to the config; FILE.decisions.toml by default")
     report: bool = Field(False, description="Write the HTML report of each run")
+    reference_grid: Text | None = Field(None, description="The NetCDF file of a reanalysis, relative to the config")
     source: Source = Field(discriminator="provider")
     surroundings: Surroundings | None = None
     download: Download = Download()
@@ -206,6 +207,9 @@ def load_job(path: str | Path, *, source: str | None = None, workspace: str | Pa
         config = _with_address(config, around.address or ".", folder, "surroundings")
     elif around and around.provider == origin.provider and (mirror := getattr(config.source, "address", None)):
         config = _with_address(config, mirror, folder, "surroundings")
+    if config.reference_grid:
+        grid = (folder / Path(config.reference_grid).expanduser()).resolve()
+        config = config.model_copy(update={"reference_grid": str(grid)})
 
     for table in ("source", "surroundings"):
         if "dialect" in getattr(own := getattr(config, table), "options", ()):

@@ -6,9 +6,11 @@ import json
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from pathlib import Path
 
 import xarray as xr
 
+from homog.archive.grid import read_grid
 from homog.base_period import rebased
 from homog.days import daily_result, gauge_changes, monthly_records, refine_days, with_gauge_changes
 from homog.errors import HomogWarning
@@ -69,12 +71,14 @@ def homogenize(
     decisions: Sequence[Decision] = (),
     progress: Progress | None = None,
     surroundings: xr.Dataset | None = None,
+    reference_grid: str | Path | xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Find and remove the breaks in monthly or daily records, as `homog.read` gives them.
 
     Works on `variable`, or on every variable. Returns the result, with its stations sorted by id; `homog.schema` lists
     what it holds. `progress` is called with the stage's name and the share of the work that is done.
     `surroundings` are records of other stations: the nearest serve as neighbours, and are no part of the network.
+    `reference_grid` is the NetCDF file of a reanalysis, which helps to find and size breaks but lends no trend.
     """
     method, records = method or Method(), checked_records(dataset, variable)
     records = check_records(records, method, decisions)
@@ -82,7 +86,8 @@ def homogenize(
     monthly = monthly_records(records, method) if daily else records
     gauges = gauge_changes(records, method, decisions)
     known = [*decisions, *(change.as_decision() for change in gauges)]
-    monthly, known, notes = surrounded(monthly, surroundings, method, known)
+    grid = read_grid(reference_grid, records) if isinstance(reference_grid, str | Path) else reference_grid
+    monthly, known, notes = surrounded(monthly, surroundings, grid, method, known)
     with open_scheduler(compute or Compute()) as scheduler:
         parts = [_method(monthly, name, method, known, scheduler, _share(progress, name, names)) for name in names]
     result = rebased(with_gauge_changes(set_apart(combine(monthly, parts)), gauges), decisions)

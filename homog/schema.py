@@ -116,6 +116,7 @@ class Origin(IntEnum):
 
     NETWORK = 0
     SURROUNDINGS = 1
+    GRID = 2
 
 
 class Variable(NamedTuple):

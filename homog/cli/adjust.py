@@ -55,6 +55,11 @@ skip_checks_option = click.option(
 @click.option("--surroundings-stations", type=click.Path(path_type=Path), multiple=True, help="Their station list.")
 @click.option("--surroundings-units", multiple=True, metavar="[NAME=]UNIT", help="Their units, if not C or mm.")
 @click.option(
+    "--reference-grid",
+    type=click.Path(path_type=Path),
+    help="A reanalysis as CF NetCDF, which helps to find and size breaks, even at a lone station.",
+)
+@click.option(
     "--decisions",
     type=click.Path(path_type=Path),
     help="An analyst's file that forces, forbids or moves breaks, excludes periods or neighbours, and accepts values.",
@@ -93,6 +98,7 @@ def adjust(
     surroundings: tuple[Path, ...],
     surroundings_stations: tuple[Path, ...],
     surroundings_units: tuple[str, ...],
+    reference_grid: Path | None,
     quiet: bool,
     **options: Any,
 ) -> None:
@@ -109,7 +115,10 @@ def adjust(
     if (surroundings_stations or surroundings_units) and not surroundings:
         raise HomogError("--surroundings-stations and --surroundings-units need --surroundings.")
     written = [*outputs, *([breaks] if breaks else [])]
-    check_outputs(written, [*data, decisions, *paths_in(options.get("stations")), *paths_in(options.get("history"))])
+    check_outputs(
+        written,
+        [*data, decisions, reference_grid, *paths_in(options.get("stations")), *paths_in(options.get("history"))],
+    )
 
     from homog.archive import provenance_of, summary_text, write_result
     from homog.archive.result.attributes import check_variable_name
@@ -148,6 +157,7 @@ def adjust(
             decisions=rulings,
             progress=lambda stage, done: advance(stage, 0.1 + 0.8 * done),
             surroundings=around,
+            reference_grid=reference_grid,
         )
         advance("Writing", 0.9)
         config = {"read": options, "method": method.model_dump(), "compute": compute.model_dump()}

@@ -16,7 +16,7 @@ from homog.network.geometry import on_sphere, spatial_order
 from homog.network.model import CELL, DECADE, Model
 from homog.network.state import Mark, Neighbours, Noise, State, Stations, by_calendar_month
 from homog.options import Decision, Method
-from homog.schema import UNUSABLE, Flag, Status, is_multiplicative, station_positions
+from homog.schema import UNUSABLE, Flag, Origin, Status, is_multiplicative, station_positions
 
 
 class _Anomalies(NamedTuple):
@@ -66,8 +66,10 @@ def prepare(
 
     anomaly, wetness, status, fingerprint = scheduler.over_rows(anomalies, shape)
     _require_positions(records, status)
+    gridded = records["origin"].values == Origin.GRID if "origin" in records.coords else np.zeros(shape[0], bool)
     # Twins cannot both be where they claim to be, and nothing tells which one is.
-    status[(status == Status.ADJUSTED) & pd.Series(fingerprint).duplicated(keep=False).to_numpy()] = Status.DUPLICATE
+    twins = pd.Series(fingerprint).duplicated(keep=False).to_numpy() & ~gridded
+    status[(status == Status.ADJUSTED) & twins] = Status.DUPLICATE
     serves = status == Status.ADJUSTED
     status[records["reference_only"].values == 1] = Status.REFERENCE_ONLY
 
@@ -80,7 +82,7 @@ def prepare(
         model=model,
         multiplicative=multiplicative,
         first_month=int(months[0]),
-        stations=Stations(row, point[row], records["elevation"].values[row], status[row], serves[row]),
+        stations=Stations(row, point[row], records["elevation"].values[row], status[row], serves[row], gridded[row]),
         neighbours=Neighbours(nobody, no_weight, no_weight, no_weight, no_weight[..., 0], nobody),
         noise=Noise(
             nothing, np.ones(shape[0]), np.zeros((shape[0], method.ar_order)), np.ones(shape[0]), nothing[:, :0]

@@ -33,6 +33,7 @@ class Stations(NamedTuple):
     elevation: np.ndarray
     status: np.ndarray  # a `Status`; ADJUSTED stands for "to be tested"
     serves: np.ndarray  # whether it may be a neighbour
+    gridded: np.ndarray  # whether it is a reanalysis at a station's place, whose trend counts for nothing
 
     @property
     def tested(self) -> np.ndarray:
@@ -114,7 +115,7 @@ class Block(NamedTuple):
     rows: slice  # the block's own among them
     adjusted: np.ndarray
     wetness: np.ndarray
-    trusted: np.ndarray
+    trusted: np.ndarray  # or gridded
 
     def local(self, position: np.ndarray) -> np.ndarray:
         """Positions in the network as rows of this block's arrays."""

@@ -32,19 +32,21 @@ def update(
     method: Method | None = None,
     decisions: Sequence[Decision] = (),
     surroundings: xr.Dataset | None = None,
+    reference_grid: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """`previous` with the values that `records` add, correct or withdraw. `method` and `decisions` are its own.
 
     A new value joins its station's latest segment, and a corrected one gets the adjustment of its date. Both are
     checked. New stations, and values from before the result's first date, wait for a full run. The result's
-    `surroundings` are brought up to date likewise.
+    surroundings and grid are brought up to date likewise.
     """
     method = method or Method()
     records, waiting = _fitted_to(previous, records)
     observed = _as_observed(records, method, decisions)
     result = _lengthened(previous, observed, decisions)
-    if surroundings is not None and SURROUNDING in result.dims:
-        _take_in_outside(monthly_view(result), surroundings, method)
+    for outside, checks in ((surroundings, method.checks), (reference_grid, False)):
+        if outside is not None and SURROUNDING in result.dims:
+            _take_in_outside(monthly_view(result), outside, method.model_copy(update={"checks": checks}))
     for variable in variables_of(previous):
         _take_in(result, previous, observed, variable, method)
     if previous.attrs["frequency"] == "daily":

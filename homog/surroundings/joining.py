@@ -28,15 +28,29 @@ class Surrounded(NamedTuple):
 
 
 def surrounded(
-    network: xr.Dataset, surroundings: xr.Dataset | None, method: Method, decisions: Sequence[Decision]
+    network: xr.Dataset,
+    surroundings: xr.Dataset | None,
+    grid: xr.Dataset | None,
+    method: Method,
+    decisions: Sequence[Decision],
 ) -> Surrounded:
-    """The network's monthly records with the nearest useful ones of `surroundings`, which may be daily."""
-    if surroundings is None:
+    """The network's monthly records with the nearest useful ones of `surroundings`, and with a grid's series."""
+    if surroundings is None and grid is None:
         return Surrounded(network, list(decisions), [])
     station_positions(network, [decision.station for decision in decisions])
-    stations, notes = _useful(network, surroundings, method)
-    records = _joined(network, {Origin.SURROUNDINGS: stations})
-    unused = set(surroundings["station_id"].values) - set(records["station_id"].values)
+    outside: dict[Origin, xr.Dataset] = {}
+    notes: list[str] = []
+    offered = set()
+    if surroundings is not None:
+        outside[Origin.SURROUNDINGS], notes = _useful(network, surroundings, method)
+        offered = set(surroundings["station_id"].values)
+    if grid is not None:
+        if "station_id" not in grid.coords:
+            raise HomogError("reference_grid takes the path of the grid's file, of which only a few cells are read.")
+        outside[Origin.GRID] = _cut_to(network, grid)
+        notes += [f"The grid has no {name}." for name in variables_of(network) if name not in grid]
+    records = _joined(network, outside)
+    unused = offered - set(records["station_id"].values)
     return Surrounded(records, [decision for decision in decisions if decision.neighbour not in unused], notes)
 
 

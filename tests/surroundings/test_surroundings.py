@@ -147,7 +147,7 @@ def test_dry_months_make_no_copy():
 
 
 def test_another_station_under_one_of_the_networks_ids_is_kept(region, own):
-    records = surrounded(own, with_ids(region.isel(station=[4, 5]), ["a", "x"]), Method(), []).records
+    records = surrounded(own, with_ids(region.isel(station=[4, 5]), ["a", "x"]), None, Method(), []).records
     assert list(records.station_id.values) == ["a", "b", "a (surroundings)", "x"]
 
 

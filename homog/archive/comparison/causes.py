@@ -39,6 +39,7 @@ def describe_decision(decision: Mapping[str, Any]) -> str:
 def _deciding_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """What can change a result, under dotted names: of a resolved config, or of the options of `homog adjust`."""
     tables = {table: config.get(table) or {} for table in ("source", "surroundings", "read", "method")}
+    tables["reference_grid"] = "given" if config.get("reference_grid") else None
     return {key: value for key, value in _flat(tables) if key not in _PLACES and value is not None}
 
 

@@ -21,6 +21,8 @@ def public_config(config: dict[str, Any]) -> dict[str, Any]:
         public[table] = map_text(config[table], _public_path)
         if not _is_remote(config[table].get("address") or ""):
             public[table].pop("address", None)
+    if config.get("reference_grid"):
+        public["reference_grid"] = _public_path(config["reference_grid"])
     return dict(map_text(public, without_credentials))
 
 

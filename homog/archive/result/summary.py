@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from homog.archive.result.blocks import station_blocks
-from homog.schema import SURROUNDING, Flag, Status, break_table, is_multiplicative, variables_of
+from homog.schema import SURROUNDING, Flag, Origin, Status, break_table, is_multiplicative, variables_of
 
 _SMALL = 30  # stations
 _STATUSES = {
@@ -47,7 +47,12 @@ def summary_text(result: xr.Dataset) -> str:
 
 def _surroundings(result: xr.Dataset) -> list[str]:
     if SURROUNDING in result.dims:
-        return [f"Surroundings: {result.sizes[SURROUNDING]:,} stations, which are no part of these figures"]
+        counts = np.bincount(result["surrounding_origin"].values, minlength=len(Origin))
+        lines = {
+            Origin.SURROUNDINGS: "Surroundings: {:,} station{}, left out of these figures",
+            Origin.GRID: "Reference grid: read at {:,} place{}; its trend is not used",
+        }
+        return [line.format(counts[o], "s" * int(counts[o] > 1)) for o, line in lines.items() if counts[o]]
     if result.sizes["station"] <= _SMALL and not result["reference_only"].any():
         return ["So small a network would gain from the stations around it: see --surroundings, or [surroundings]."]
     return []

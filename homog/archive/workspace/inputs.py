@@ -32,6 +32,8 @@ def check_source(config: Config, workspace: Workspace) -> None:
     if not isinstance(config.source, Simulated):
         with open_mirror(config.source, config.download, workspace.store, {}):
             reading_options(config.source)
+    if config.reference_grid and not Path(config.reference_grid).is_file():
+        raise HomogError(f"reference_grid: there is no file {config.reference_grid}.")
     if config.surroundings:
         with open_mirror(source := config.surroundings.source(), config.download, workspace.store, {}):
             reading_options(source, "surroundings")
@@ -136,10 +138,14 @@ def reading_options(source: Source, table: str = "source") -> dict[str, Any]:
     return {"variable": list(source.variables) or None, **options}
 
 
-def _lay_out(file: Input, kept: Path, folder: Path) -> Path:
-    """Give a kept file its name again, since the readers go by names too."""
+def check_kept(file: Input, kept: Path) -> None:
     if not kept.is_file() or sha256_of(kept) != file["sha256"]:
         raise HomogError(f"{kept}, the kept copy of {file['address']}, is missing or damaged.")
+
+
+def _lay_out(file: Input, kept: Path, folder: Path) -> Path:
+    """Give a kept file its name again, since the readers go by names too."""
+    check_kept(file, kept)
     path = (folder / file["name"]).resolve()
     if not path.is_relative_to(folder) or path.exists():
         raise HomogError(f"The input's name {file['name']!r} is given twice, or leads out of its folder.")

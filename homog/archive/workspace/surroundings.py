@@ -1,4 +1,4 @@
-"""A run's surroundings: from their provider into the workspace, and from kept files back to records."""
+"""A run's surroundings and grid: from their source into the workspace, and from kept files back to records."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from typing import TypedDict
 
 import xarray as xr
 
+from homog.archive.grid import extract_grid, grid_records
 from homog.archive.workspace.folder import Workspace
-from homog.archive.workspace.inputs import pull_source, read_files, read_inputs, reading_options
+from homog.archive.workspace.inputs import check_kept, pull_source, read_files, read_inputs, reading_options
 from homog.config import Config
 from homog.errors import HomogError
 from homog.schema import variables_of
+from homog.sources.pull.settings import Download, Surroundings
 from homog.sources.pull.store import Input, Role
 from homog.surroundings.choice import distances_km, nearest_entries
 from homog.surroundings.reading import read_surroundings
@@ -27,19 +29,32 @@ class Outside(TypedDict):
     """Keyword arguments of `homogenize` and `update`."""
 
     surroundings: xr.Dataset | None
+    reference_grid: xr.Dataset | None
 
 
 def pull_outside(config: Config, workspace: Workspace, inputs: Sequence[Input]) -> list[Input]:
     """The further inputs that the config asks for. The network's own `inputs` say where it lies."""
-    if not (around := config.surroundings):
+    if not config.surroundings and not config.reference_grid:
         return []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the run reads them again
         network = read_inputs(config, inputs, workspace.input_path)
+    files = _pull_surroundings(config.surroundings, config.download, workspace, network) if config.surroundings else []
+    if grid := config.reference_grid:
+        sha256, size = workspace.store.add([extract_grid(Path(grid), network)])
+        files.append(
+            Input(name=f"{Path(grid).name}.extract.json", role="grid", address=grid, sha256=sha256, bytes=size)
+        )
+    return files
+
+
+def _pull_surroundings(
+    around: Surroundings, download: Download, workspace: Workspace, network: xr.Dataset
+) -> list[Input]:
     near = partial(nearest_entries, network, reach_km=around.distance_km)
     try:
         source = around.source(variables_of(network))
-        files = pull_source(source, config.download, workspace, "surroundings-downloads.json", near=near)
+        files = pull_source(source, download, workspace, "surroundings-downloads.json", near=near)
     except HomogError as error:
         raise HomogError(f"[surroundings]: {error}") from None
     return [file | {"name": _FOLDER + file["name"], "role": _ROLES[file["role"]]} for file in files]
@@ -49,8 +64,18 @@ def read_outside(
     config: Config, inputs: Sequence[Input], locate: Callable[[str], Path], network: xr.Dataset
 ) -> Outside:
     """What a run saw beside its network, from the kept files."""
-    if not (around := config.surroundings):
-        return Outside(surroundings=None)
+    around, grid = config.surroundings, None
+    for file in (file for file in inputs if file["role"] == "grid"):
+        check_kept(file, kept := locate(file["sha256"]))
+        grid = grid_records(kept.read_bytes(), network)
+    return Outside(
+        surroundings=_read_surroundings(around, inputs, locate, network) if around else None, reference_grid=grid
+    )
+
+
+def _read_surroundings(
+    around: Surroundings, inputs: Sequence[Input], locate: Callable[[str], Path], network: xr.Dataset
+) -> xr.Dataset:
     files = [
         file | {"name": file["name"].removeprefix(_FOLDER), "role": plain}
         for plain, role in _ROLES.items()
@@ -71,4 +96,4 @@ def read_outside(
             f"[surroundings]: none of the {len(km):,} stations lies within distance_km = {around.distance_km:g}"
             f" of the network. The nearest is {km.min():,.0f} km away."
         )
-    return Outside(surroundings=records.isel(station=kept).assign_attrs(inputs="[]"))
+    return records.isel(station=kept).assign_attrs(inputs="[]")  # the network's list has them all

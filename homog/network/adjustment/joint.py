@@ -54,7 +54,8 @@ class JointFit:
         self._bias_of = (weight[..., None] * self._ramp / information).astype(np.float32)
         # Student's t with three degrees of freedom, as a normal distribution around the present estimate.
         self.bias_variance = (3 * (state.model.shared_bias * prior.noise) ** 2 + self._bias(level).item() ** 2) / 4
-        held = (state.stations.trusted & state.stations.serves).any()  # by a trusted series, which needs no prior
+        stations = state.stations
+        held = (stations.trusted & stations.serves & ~stations.gridded).any()  # by a trusted series: no prior is needed
         self._pull = 0.0 if held else min(1 / (self.bias_variance * information), 1.0)
 
     def reference(self, series: np.ndarray) -> np.ndarray:

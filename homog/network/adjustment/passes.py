@@ -73,7 +73,9 @@ def _fit(block: Block, prior: Prior) -> Pass:
     fit = fit_stations(own, departure, prior, own.model.hypotheses)
     level, cycle, weight = fit.posterior.level, fit.cycle, own.noise.precision
     cell_worth = sums_over(worth)
-    mean_departure = ratio(sums_over(weight * departure), sums_over(weight)) + own.offset
+    # A grid's drift counts in every month that a station shares, even where too few do to test it.
+    counted = np.where(own.stations.gridded[:, None], worth * support, weight)
+    mean_departure = ratio(sums_over(counted * departure), sums_over(counted)) + own.offset
     return Pass(
         level=level,
         cycle=cycle,

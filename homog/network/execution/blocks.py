@@ -62,7 +62,11 @@ class Scheduler:
 def _block(state: State, looks_at: np.ndarray, rows: slice) -> Block:
     position = np.union1d(np.arange(rows.start, rows.stop), looks_at[rows][looks_at[rows] >= 0])
     first = int(np.searchsorted(position, rows.start))
-    series = state.adjusted[position], state.wetness[position], state.stations.trusted[position]
+    series = (
+        state.adjusted[position],
+        state.wetness[position],
+        (state.stations.trusted | state.stations.gridded)[position],
+    )
     return Block(state.of(rows), position, slice(first, first + rows.stop - rows.start), *series)
 
 

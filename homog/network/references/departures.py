@@ -57,10 +57,11 @@ def comparable(block: Block, neighbour: np.ndarray) -> np.ndarray:
     """The months in which a station and enough of these rows report.
 
     Against one neighbour, nothing tells whose break it is. A trusted series counts as two, and needs only one.
+    A grid counts as two as well.
     """
     reports = np.isfinite(block.adjusted)
     count = WeightedSum(neighbour, 1 + block.trusted[neighbour], len(reports))(reports.astype(np.float32))
-    return reports[block.rows] & (count >= 2 - block.trusted[block.rows, None])
+    return reports[block.rows] & (count >= 2 - block.own.stations.trusted[:, None])
 
 
 def kriging_precision(block: Block, comparison: Comparison) -> np.ndarray:

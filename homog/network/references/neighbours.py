@@ -45,7 +45,10 @@ def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) ->
         if not lonely.any():
             return replace(state, neighbours=neighbours)
         status = np.where(lonely, np.int8(Status.TOO_FEW_NEIGHBOURS), state.stations.status)
-        state = replace(state, stations=state.stations._replace(status=status, serves=state.stations.serves & ~lonely))
+        # Beside a single station, nothing can show a grid's own steps, and it is taken at its word.
+        status[lonely & state.stations.gridded] = Status.REFERENCE_ONLY
+        serves = state.stations.serves & (~lonely | state.stations.gridded)
+        state = replace(state, stations=state.stations._replace(status=status, serves=serves))
     return state
 
 
@@ -53,12 +56,12 @@ def _nearest(state: State, present: np.ndarray, banned: np.ndarray) -> np.ndarra
     """For each station and decade, the nearest others that report in a good part of it."""
     from scipy.spatial import KDTree
 
-    points, serves = state.stations.point, state.stations.serves
+    points, serves, gridded = state.stations.point, state.stations.serves, state.stations.gridded
     count = state.model.candidates * state.method.neighbours + 1
     candidates = np.full((*present.shape, count), -1, np.int32)
     for decade, share in enumerate(present.T):
         pool, rows = (
-            np.flatnonzero(serves & (share >= state.model.least_presence)),
+            np.flatnonzero(serves & ~gridded & (share >= state.model.least_presence)),
             np.flatnonzero(serves & (share > 0)),
         )
         if len(pool):
@@ -66,6 +69,11 @@ def _nearest(state: State, present: np.ndarray, banned: np.ndarray) -> np.ndarra
             nearest = np.r_[pool, -1][nearest]
             fit = (great_circle_km(chord) <= state.method.max_distance_km) & (nearest != rows[:, None])
             candidates[rows, decade] = np.where(fit, nearest, -1)
+    # A grid's series share their errors, so a station gets only the nearest, and they get only stations.
+    if len(cells := np.flatnonzero(serves & gridded)):
+        chord, nearest = KDTree(points[cells]).query(points)
+        fit = serves & ~gridded & (great_circle_km(chord) <= state.method.max_distance_km)
+        candidates[fit, :, -1] = np.where(present[cells[nearest]] > 0, cells[nearest, None], -1)[fit]
     for row, neighbour in banned:
         candidates[row][candidates[row] == neighbour] = -1
     return candidates

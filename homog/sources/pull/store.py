@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Literal, TypedDict
 
-Role = Literal["data", "stations", "history", "surroundings", "surroundings-stations"]
+Role = Literal["data", "stations", "history", "surroundings", "surroundings-stations", "grid"]
 
 
 class Input(TypedDict):
