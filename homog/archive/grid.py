@@ -52,6 +52,8 @@ def read_grid(path: str | Path, network: xr.Dataset) -> xr.Dataset:
 def extract_grid(path: Path, network: xr.Dataset) -> bytes:
     if not path.is_file():
         raise HomogError(f"{path}: there is no such file.")
+    if network.attrs["frequency"] not in ("daily", "monthly"):
+        raise HomogError(f"{path}: a grid serves daily and monthly records only.")
     stations = network.isel(station=network["reference_only"].values == 0)
     if stations["lat"].isnull().all() or stations["lon"].isnull().all():
         raise HomogError(f"{path}: a grid is read at the stations' positions. Give a station list (--stations).")

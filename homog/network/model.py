@@ -64,6 +64,7 @@ class Model:
     prior_breaks: float = 3.0  # breaks' worth of belief in the values above
     campaign_years: float = 1.5  # standard deviation of the window in which a surplus of breaks is sought
     shared_bias: float = 1.6  # noise: the change of the network's mean error over a record
+    lone_bias: float = 2.4  # noise: the same of one station beside a grid, which is that of two breaks
 
     # Solving. These decide how closely the model is solved, not what it is.
     hypotheses: int = 5  # on the date of the last break, in the passes

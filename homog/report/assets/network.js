@@ -18,7 +18,7 @@ function networkTiles(variable) {
     [adjusted, "adjusted"],
     [clean, "with no break found"],
     [untested, "not tested"],
-    [NETWORK.surroundings.length, "more as surroundings"],
+    [NETWORK.surroundings.length, "more series as surroundings"],
   ];
   const size = variable.by_ratio
     ? `${fixed(breaks.median_size, 0)}%`
