@@ -168,7 +168,7 @@ class _Field:
                 f" to {months[-1]}."
             )
         (rows, north), (columns, east) = (
-            _between(np.atleast_1d(axis[:]).astype(float), stations[name].values)
+            _between(np.array(axis[:], float, ndmin=1), stations[name].values)
             for axis, name in zip(self.axes, ("lat", "lon"), strict=True)
         )
         weight = (north[:, :, None] * east[:, None]).reshape(-1, 4)
@@ -210,9 +210,9 @@ class _Field:
 
 def _between(axis: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each place, the positions of the cells on either side, and their weights; none beyond the grid's edge."""
-    ahead = (np.asarray(axis) - places[:, None]) % 360
+    ahead = (axis - places[:, None]) % 360
     position = np.stack([ahead.argmax(axis=1), ahead.argmin(axis=1)], axis=1)
-    away = np.abs((np.asarray(axis)[position] - places[:, None] + 180) % 360 - 180)
+    away = np.abs((axis[position] - places[:, None] + 180) % 360 - 180)
     width = np.median(np.abs((np.diff(axis) + 180) % 360 - 180)) if len(axis) > 1 else LONE_CELL_DEGREES
     return position, np.where(away <= 1.01 * width, (1 - away / width).clip(1e-6), 0)
 

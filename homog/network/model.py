@@ -37,6 +37,8 @@ class Model:
     map_height_m: float = 500.0  # the same in height
     map_ridge: float = 3.0  # stations' worth of belief that the map is flat
     map_degree: int = 2  # of the polynomial in time that regional differences follow
+    drift_lag: int = 2  # cells between the means whose differences give the first estimate of a grid's drift
+    drift_step: float = 3.0  # median deviations beyond which such a difference is taken to span a step
 
     # Outliers
     outlier: float = 5.5  # noise, from the running median of the departures

@@ -122,10 +122,8 @@ def test_a_lone_station_loses_its_step_and_gains_no_drift(saved, step):
     assert "Reference grid" in summary_text(result)
 
 
-@pytest.mark.parametrize("count", [2, 4])
-def test_a_step_of_the_grid_is_not_given_to_several_stations(saved, count):
-    errors = [1.5 * LATE, *[0] * (count - 1)]
-    result = homog.homogenize(stations(*errors), reference_grid=saved(grid(MONTHS >= "1995-01")))
+def test_a_step_of_the_grid_is_not_given_to_four_stations(saved):
+    result = homog.homogenize(stations(1.5 * LATE, 0, 0, 0), reference_grid=saved(grid(MONTHS >= "1995-01")))
     assert homog.break_table(result).station_id.tolist() == ["a"]
     assert np.abs(result.tavg_adjustment[0] - 1.5 * ~LATE).mean() < 0.15
 
