@@ -6,12 +6,16 @@ import json
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
+from homog.annual import decisions_for, in_months, in_years, is_annual, method_for
 from homog.archive.grid import read_grid
 from homog.base_period import rebased
+from homog.bounds import keep_within_bounds
 from homog.days import daily_result, gauge_changes, monthly_records, refine_days, with_gauge_changes
 from homog.errors import HomogWarning
 from homog.network import splice
@@ -19,7 +23,7 @@ from homog.network.adjustment.latest import adjust
 from homog.network.execution.blocks import Scheduler, open_scheduler
 from homog.network.expected import fill_gaps
 from homog.network.intake import checked_records
-from homog.network.model import MODEL
+from homog.network.model import ANNUAL_MODEL, MODEL
 from homog.network.notices import idle_decisions, open_questions
 from homog.network.prepare import banned_pairs, prepare
 from homog.network.references.departures import fit_normals
@@ -28,8 +32,9 @@ from homog.network.result import adjusted, combine, unadjusted
 from homog.network.solve import solve
 from homog.network.state import Prior
 from homog.options import Compute, Decision, Method
+from homog.pairs import joined, levelled, likely_joins, open_breaks, rejoined, unsized_joins, with_overlaps, with_pair
 from homog.quality import check_records, idle_acceptances, with_checks
-from homog.schema import monthly_view, variables_of
+from homog.schema import labelled, monthly_view, station_positions, variables_of
 from homog.surroundings import set_apart, surrounded, with_surroundings
 
 __all__ = ["homogenize", "reprocess"]
@@ -48,7 +53,8 @@ def _method(
 ) -> xr.Dataset:
     """Homogenize one monthly variable."""
     tell("References: choosing neighbours", 0.0)
-    state = prepare(records, variable, method, MODEL, decisions, scheduler)
+    model, decisions = ANNUAL_MODEL if is_annual(records) else MODEL, decisions_for(records, decisions)
+    state = prepare(records, variable, method_for(records, method), model, decisions, scheduler)
     state = choose_neighbours(state, banned_pairs(records, variable, decisions, state), scheduler)
     if state.stations.tested.any():
         solution = solve(fit_normals(state, scheduler), scheduler, tell, prior)
@@ -73,7 +79,7 @@ def homogenize(
     surroundings: xr.Dataset | None = None,
     reference_grid: str | Path | xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """Find and remove the breaks in monthly or daily records, as `homog.read` gives them.
+    """Find and remove the breaks in annual, monthly or daily records, as `homog.read` gives them.
 
     Works on `variable`, or on every variable. Returns the result, with its stations sorted by id; `homog.schema` lists
     what it holds. `progress` is called with the stage's name and the share of the work that is done.
@@ -81,6 +87,8 @@ def homogenize(
     `reference_grid` is the NetCDF file of a reanalysis, which helps to find and size breaks but lends no trend.
     """
     method, records = method or Method(), checked_records(dataset, variable)
+    annual = records.attrs["frequency"] == "annual"
+    records, overlaps = joined(in_months(records) if annual else records, method, decisions)
     daily, names = records.attrs["frequency"] == "daily", variables_of(records)
     if daily and progress:
         progress("Checking the days", 0.0)
@@ -91,12 +99,18 @@ def homogenize(
     grid = read_grid(reference_grid, records) if isinstance(reference_grid, str | Path) else reference_grid
     monthly, known, notes = surrounded(monthly, surroundings, grid, method, known)
     with open_scheduler(compute or Compute()) as scheduler:
-        parts = [_method(monthly, name, method, known, scheduler, _share(progress, name, names)) for name in names]
-    result = rebased(with_gauge_changes(set_apart(combine(monthly, parts)), gauges), decisions)
+        level, fit = levelled(monthly, overlaps), partial(_method, method=method, scheduler=scheduler)
+        parts = [fit(level, name, decisions=known, tell=_share(progress, name, names)) for name in names]
+        result = with_pair(combine(monthly, parts), level, decisions, partial(fit, tell=lambda *_: None))
+    result = rebased(with_gauge_changes(set_apart(with_overlaps(result, monthly, overlaps)), gauges), decisions)
     if daily and progress:
         progress("Adjustment: the days", 1 - 0.1 / len(names))
     result = refine_days(daily_result(records, result), method, decisions) if daily else result
-    return _stamped(with_checks(result, records), method, decisions, notes)
+    result = with_checks(keep_within_bounds(result), records)
+    if daily:
+        splice.update_trends(result)  # the days have moved their months a little
+    result = _stamped(result, method, decisions, [*notes, *likely_joins(monthly)])
+    return in_years(result) if annual else result
 
 
 def reprocess(
@@ -108,9 +122,19 @@ def reprocess(
     decisions: Sequence[Decision] = (),
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Redo these stations against their neighbours as adjusted in `previous`. Every other stays bit for bit."""
-    method, ids = method or Method(), sorted(set(station_ids))
-    checked = check_records(checked_records(records), method, decisions, ids)
+    """Redo these stations against their neighbours as adjusted in `previous`. Every other stays bit for bit.
+
+    Two stations with no third are redone together.
+    """
+    method, ids, previous = method or Method(), sorted(set(station_ids)), previous.drop_vars("station", errors="ignore")
+    if records.attrs.get("frequency") == previous.attrs["frequency"] == "annual":
+        rest: dict[str, Any] = {"method": method, "decisions": decisions, "progress": progress}
+        return in_years(reprocess(in_months(records), in_months(previous), ids, **rest))
+    if "pair" in previous.dims:
+        station_positions(records, [*ids, *previous["station_id"].values])
+        return homogenize(records, method=method, decisions=decisions, progress=progress)
+    whole, overlaps = rejoined(checked_records(records), previous, method, decisions)
+    checked = check_records(whole, method, decisions, ids)
     fresh, left_out = splice.on_axis_of(previous, checked, ids)
     gauges = gauge_changes(checked, method, decisions, ids)
     known = [*decisions, *(change.as_decision() for change in gauges)]
@@ -118,15 +142,18 @@ def reprocess(
     monthly, before = monthly_records(fresh, method) if daily else fresh, with_surroundings(monthly_view(previous))
     parts = []
     for name in names:
-        few = splice.among_neighbours(monthly, before, name)
+        few = splice.among_neighbours(levelled(monthly, overlaps), before, name)
         around = {None, *few["station_id"].values}
         theirs = [decision for decision in known if decision.station in ids and decision.neighbour in around]
         tell, prior = _share(progress, name, names), splice.prior_of(before, name, MODEL)
         with open_scheduler(Compute()) as scheduler:
             parts.append(splice.only(_method(few, name, method, theirs, scheduler, tell, prior), ids, before, name))
-    redone = rebased(with_gauge_changes(combine(monthly, parts), gauges), decisions)
+    redone = rebased(with_gauge_changes(with_overlaps(combine(monthly, parts), monthly, overlaps), gauges), decisions)
     result = splice.splice(previous, daily_result(fresh, redone) if daily else redone)
     result = with_checks(refine_days(result, method, decisions, ids) if daily else result, fresh)
+    result = keep_within_bounds(result, ids)
+    if daily:
+        splice.update_trends(result)
     return _stamped(result.assign_attrs(records.attrs), method, decisions, left_out)
 
 
@@ -142,11 +169,13 @@ def _share(progress: Progress | None, name: str, names: Sequence[str]) -> Progre
 
 def _stamped(result: xr.Dataset, method: Method, decisions: Sequence[Decision], said: Sequence[str] = ()) -> xr.Dataset:
     """With the settings, and with the warnings, which are also given now."""
-    on_breaks = [decision for decision in decisions if decision.action != "accept_values"]
+    apart = ("accept_values", "join", *["forbid"] * ("pair" in result.dims))
+    on_breaks = [decision for decision in decisions_for(result, decisions) if decision.action not in apart]
     idle = [*idle_decisions(result, on_breaks), *idle_acceptances(result, decisions)]
-    messages = [*said, *idle, *open_questions(result)]
+    messages = [*said, *idle, *open_questions(result), *open_breaks(result), *unsized_joins(result)]
     for message in messages:
         warnings.warn(message, HomogWarning, stacklevel=3)
     rulings = json.dumps([decision.model_dump(exclude_none=True) for decision in decisions])
-    settings = {"method": method.model_dump_json(), "model": json.dumps(asdict(MODEL)), "decisions": rulings}
-    return result.assign_attrs(settings, warnings=json.dumps(messages))
+    model = json.dumps(asdict(ANNUAL_MODEL if is_annual(result) else MODEL))
+    settings = {"method": method.model_dump_json(), "model": model, "decisions": rulings}
+    return labelled(result).assign_attrs(settings, warnings=json.dumps(messages))

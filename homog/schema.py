@@ -2,15 +2,16 @@
 
 Records, for each variable V in `attrs["variables"]` (names apart by spaces):
 
-    time(time)                     datetime64[s], month starts or days, none skipped; attrs["frequency"] says which
+    time(time)                     datetime64[s], starts of years, months or days, none skipped; see attrs["frequency"]
     station_id, station_name       (station) text; ids are unique
     lat, lon, elevation            (station) float64, NaN where unknown
     reference_only(station)        int8; 1 for a series that is used and never adjusted
+    successor(station)             optional: the id of the station that a closed one is to be joined to, or ""
     V(station, time)               float32, NaN where missing; holds flagged values too; attrs `units` and `kind`
     V_flag(station, time)          int16, bits of `Flag`
     change_station_id, change_time, change_note     (change) documented changes; the dimension is optional
 
-A result has the records' coordinates, stations and changes, and for each variable:
+A result has the records' coordinates, stations and changes, the ids as the index `station`, and for each variable:
 
     V, V_raw, V_flag               homogenized values, the records' values, bits of `Flag`
     V_adjustment                   V = V_raw + V_adjustment, or V_raw * V_adjustment where multiplicative
@@ -28,6 +29,7 @@ A result has the records' coordinates, stations and changes, and for each variab
     V_passes, V_converged                                              of the fit (*)
 
 and one table on the dimension `breakpoint`, with the columns `break_<name>` for each name in `BREAK_COLUMNS`.
+Two stations with no third also have `pair_<name>` on `pair`, for each name in `PAIR_COLUMNS`: the breaks of neither.
 Results that began in format 1 lack the variables marked (*).
 
 Surroundings are not on `station`. Each of their variables stands on the dimension `surrounding`, by month, under its
@@ -42,7 +44,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum, IntFlag
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -50,9 +52,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from homog.errors import HomogError, suggestion
+from homog.variables import BASIC_VARIABLES, KNOWN_VARIABLES, Kind, Variable, described
 
-Kind = Literal["additive", "multiplicative"]
-Frequency = Literal["monthly", "daily"]
+Frequency = Literal["annual", "monthly", "daily"]
+TIME_UNITS = {"annual": "Y", "monthly": "M", "daily": "D"}  # numpy's
+STEPS_A_YEAR = {"annual": 1, "monthly": 12, "daily": 365}
 GRID = ("station", "time")
 SURROUNDING = "surrounding"
 SERIES_SUFFIXES = ("", "_raw", "_flag", "_adjustment", "_adjustment_uncertainty", "_ensemble")
@@ -75,6 +79,11 @@ BREAK_COLUMNS = (
     "cycle_size_upper",
     "in_days",  # int8: a change of a rain gauge that was found in the spread of its days
 )
+PAIR_COLUMNS = {
+    **dict.fromkeys(("station_id", "other_id", "variable"), "object"),  # sizes are the station's against the other
+    **dict.fromkeys(("time", "time_lower", "time_upper"), "datetime64[s]"),
+    **dict.fromkeys(("size", "size_lower", "size_upper", "probability"), "float64"),
+}
 
 
 class Flag(IntFlag):
@@ -119,23 +128,6 @@ class Origin(IntEnum):
     GRID = 2
 
 
-class Variable(NamedTuple):
-    """A variable that is known by name."""
-
-    long_name: str
-    standard_name: str
-    units: str
-    kind: Kind
-
-
-KNOWN_VARIABLES = {
-    "tavg": Variable("mean air temperature", "air_temperature", "degC", "additive"),
-    "tmax": Variable("maximum air temperature", "air_temperature", "degC", "additive"),
-    "tmin": Variable("minimum air temperature", "air_temperature", "degC", "additive"),
-    "prcp": Variable("precipitation", "lwe_thickness_of_precipitation_amount", "mm", "multiplicative"),
-}
-
-
 def make_records(
     station_ids: ArrayLike,
     time: ArrayLike,
@@ -144,7 +136,7 @@ def make_records(
     frequency: Frequency = "monthly",
     flags: Mapping[str, np.ndarray] | None = None,
     kind: Kind | None = None,
-    units: str = "1",
+    units: str | None = None,
     **stations: ArrayLike,
 ) -> xr.Dataset:
     """Assemble records. `kind` and `units` describe variables not known by name; `stations` are their coordinates."""
@@ -156,7 +148,7 @@ def make_records(
         "elevation": np.nan,
         "reference_only": 0,
     }
-    types: dict[str, type] = {"station_name": object, "reference_only": np.int8}
+    types: dict[str, type] = {"station_name": object, "successor": object, "reference_only": np.int8}
     coords: dict[str, tuple] = {
         name: ("station", np.array(np.broadcast_to(given, ids.shape), dtype=types.get(name, float)))
         for name, given in {**unknown, **stations}.items()
@@ -174,7 +166,9 @@ def make_records(
             )
         if not known and kind not in get_args(Kind):
             raise HomogError(f"The kind of {name!r} must be additive or multiplicative, not {kind!r}.")
-        attrs = {"units": known.units, "kind": known.kind} if known else {"units": units, "kind": kind}
+        attrs = {"units": known.units, "kind": known.kind} if known else {"units": "1"}
+        if name not in BASIC_VARIABLES:
+            attrs |= {key: given for key, given in {"units": units, "kind": kind}.items() if given}
         records[name] = (GRID, np.asarray(series, dtype=np.float32), attrs)
         bits = flags[name] if flags and name in flags else np.zeros(series.shape, np.int16)
         records[f"{name}_flag"] = (GRID, np.asarray(bits, dtype=np.int16))
@@ -184,6 +178,15 @@ def make_records(
 def variables_of(dataset: xr.Dataset) -> list[str]:
     """The variables of records or of a result."""
     return str(dataset.attrs["variables"]).split()
+
+
+def time_type(dataset: xr.Dataset) -> str:
+    """The type of date whose step is that of the records: a year, a month or a day."""
+    return f"datetime64[{TIME_UNITS[dataset.attrs['frequency']]}]"
+
+
+def description(dataset: xr.Dataset, variable: str) -> Variable:
+    return described(variable, dataset.variables[variable].attrs)
 
 
 def is_multiplicative(dataset: xr.Dataset, variable: str) -> bool:
@@ -200,10 +203,17 @@ def station_positions(dataset: xr.Dataset, station_ids: Sequence[str]) -> np.nda
     return positions
 
 
+def labelled(result: xr.Dataset) -> xr.Dataset:
+    """With the ids as the index of `station`, so that `.sel(station=ID)` works. No file holds it."""
+    return result.assign_coords(station=result["station_id"].values)
+
+
 def monthly_view(result: xr.Dataset) -> xr.Dataset:
     """The monthly result inside a daily one; a monthly result as it is."""
     if result.attrs["frequency"] == "monthly":
         return result
+    if result.attrs["frequency"] == "annual":
+        raise HomogError("This needs monthly or daily values, and these are annual.")
     names = {f"{v}_monthly{suffix}": f"{v}{suffix}" for v in variables_of(result) for suffix in SERIES_SUFFIXES}
     monthly = result.drop_dims("time").rename({old: new for old, new in names.items() if old in result})
     return monthly.rename(month="time").assign_attrs(frequency="monthly")
@@ -213,3 +223,9 @@ def break_table(result: xr.Dataset, variable: str | None = None) -> pd.DataFrame
     """The breaks of a result, a row each, of one variable or of all."""
     table = pd.DataFrame({name: result[f"break_{name}"].values for name in BREAK_COLUMNS})
     return table if variable is None else table[table["variable"] == variable].reset_index(drop=True)
+
+
+def pair_table(result: xr.Dataset) -> pd.DataFrame:
+    """Where two stations have no third: the breaks that may be either one's, and that were therefore not removed."""
+    columns = {name: result[f"pair_{name}"].values for name in PAIR_COLUMNS if "pair" in result.dims}
+    return pd.DataFrame(columns, columns=list(PAIR_COLUMNS)).astype(PAIR_COLUMNS)

@@ -11,12 +11,12 @@ from homog.days.calendar import Calendar
 from homog.days.crossings import crossing_counts, has_both, order_estimates, uncross
 from homog.days.distribution import SHAPED, distribution_changes
 from homog.days.filling import fill_days
-from homog.days.months import is_total, months_of
+from homog.days.months import months_of
 from homog.days.neighbourhood import Neighbourhood
 from homog.days.seasons import Seasons
 from homog.days.wet_days import wet_day_change
 from homog.options import Decision, Method
-from homog.schema import GRID, Flag, is_multiplicative, variables_of
+from homog.schema import GRID, Flag, description, is_multiplicative, variables_of
 
 DESCRIPTIONS = {
     "mean": "Breaks are found and sized on monthly values. The daily series is adjusted in its mean,"
@@ -102,7 +102,7 @@ def _follow_the_days(result: xr.Dataset, name: str, station: int, calendar: Cale
     days = calendar.padded(result[name].values[station], np.nan)
     sums, counts = calendar.sums(np.nan_to_num(days)), calendar.sums(np.isfinite(days))
     values, raw, adjustment = (result[f"{name}_monthly{end}"].values[station] for end in ("", "_raw", "_adjustment"))
-    of_days = sums if is_total(name) else sums / counts.clip(1)
+    of_days = sums if description(result, name).total else sums / counts.clip(1)
     measured = np.isfinite(values) & (result[f"{name}_monthly_flag"].values[station] & int(Flag.FILLED) == 0)
     months = np.flatnonzero(measured & (counts > 0) & ~np.isclose(of_days, values, rtol=1e-5, atol=1e-4))
     by_ratio = is_multiplicative(result, name)
@@ -146,7 +146,9 @@ def _fill_months(result: xr.Dataset, name: str, station: int, calendar: Calendar
     values, flags = (result[f"{name}_monthly{end}"].values[station] for end in ("", "_flag"))
     days = calendar.padded(result[name].values[station], np.nan)
     day_flags = calendar.padded(result[f"{name}_flag"].values[station], 0)
-    of_days, _ = months_of(days, np.where(day_flags & int(Flag.FILLED), 0, day_flags), calendar, method, is_total(name))
+    of_days, _ = months_of(
+        days, np.where(day_flags & int(Flag.FILLED), 0, day_flags), calendar, method, description(result, name).total
+    )
     months = (np.isnan(values) | (flags & int(Flag.FILLED) > 0)) & (calendar.sums(np.isfinite(days)) > 0)
     values[months] = of_days[months]
     flags[months] = flags[months] & ~int(Flag.FILLED) | np.isfinite(of_days[months]) * int(Flag.FILLED)

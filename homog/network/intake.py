@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from homog.errors import HomogError, suggestion
-from homog.schema import GRID, KNOWN_VARIABLES, make_records, variables_of
+from homog.schema import GRID, make_records, variables_of
+from homog.variables import BASIC_VARIABLES, DECLARATIONS
 
-_STATION_COORDS = ("station_name", "lat", "lon", "elevation", "reference_only")
+_STATION_COORDS = ("station_name", "lat", "lon", "elevation", "reference_only", "successor")
 
 
 def checked_records(dataset: xr.Dataset, variable: str | Sequence[str] | None = None) -> xr.Dataset:
@@ -42,12 +43,13 @@ def checked_records(dataset: xr.Dataset, variable: str | Sequence[str] | None = 
         flags = {name: on_grid(f"{name}_flag")} if f"{name}_flag" in dataset else None
         declared = {key: dataset[name].attrs[key] for key in ("kind", "units") if key in dataset[name].attrs}
         records.update(make_records(ids, time, {name: on_grid(name)}, flags=flags, **declared).reset_coords(drop=True))
+        records[name].attrs |= {key: value for key, value in dataset[name].attrs.items() if key in DECLARATIONS}
     records.update({name: values.variable for name, values in dataset.data_vars.items() if values.dims == ("change",)})
     return records.assign_attrs(dataset.attrs, variables=" ".join(names), frequency=frequency)
 
 
 def _chosen(dataset: xr.Dataset, variable: str | Sequence[str] | None) -> list[str]:
-    known = variables_of(dataset) if "variables" in dataset.attrs else list(KNOWN_VARIABLES)
+    known = variables_of(dataset) if "variables" in dataset.attrs else list(BASIC_VARIABLES)
     names = [name for name in known if name in dataset] if variable is None else variable
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
     offered = [str(name) for name, values in dataset.data_vars.items() if set(values.dims) == set(GRID)]
@@ -62,10 +64,10 @@ def _chosen(dataset: xr.Dataset, variable: str | Sequence[str] | None) -> list[s
 def _time_axis(dataset: xr.Dataset) -> tuple:
     time = dataset["time"].values
     if time.dtype.kind == "M":
-        for frequency, unit in (("monthly", "M"), ("daily", "D")):
+        for frequency, unit in (("monthly", "M"), ("daily", "D"), ("annual", "Y")):
             steps = time.astype(f"datetime64[{unit}]")
             if (np.diff(steps).astype(np.int64) == 1).all() and (
                 len(time) > 2 or dataset.attrs.get("frequency", frequency) == frequency
             ):
                 return frequency, steps
-    raise HomogError("The records' time axis must hold the dates of consecutive months or days, with gaps as NaN.")
+    raise HomogError("The records' time axis must hold consecutive years, months or days, with gaps as NaN.")

@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 DECADE = 120  # months for which a station keeps its neighbours; the working axis holds whole decades
 CELL = 24  # months in a time step of the joint fit; it divides a decade
@@ -22,6 +22,8 @@ class Limit:
 @dataclass(frozen=True)
 class Model:
     """A result records these in its attribute `model`."""
+
+    repeats: int = 1  # months that hold one and the same value: twelve for annual records, see `homog.annual`
 
     # References
     candidates: int = 2  # nearest stations considered for each neighbour kept
@@ -62,6 +64,7 @@ class Model:
     cycle_spread: float = 0.4  # noise: a step of the annual cycle's cosine or sine
     least_spread: float = 1.3  # noise; smaller steps would imitate any slow noise
     rain_noise: float = 0.1  # most that "noise" means in these: a gauge errs no more where the rain is erratic
+    first_segment: int = 3  # months, at least; a wild first value is no segment
     documented: float = 0.4  # chance that a documented change made a break
     prior_breaks: float = 3.0  # breaks' worth of belief in the values above
     campaign_years: float = 1.5  # standard deviation of the window in which a surplus of breaks is sought
@@ -86,7 +89,21 @@ class Model:
     listed: float = 0.45  # probability that near at which a break is listed
     reach: int = 36  # months from its date over which a break's probability is gathered
     provisional: int = 24  # months that must follow a break before the past is moved to it
+    interval_factor: float = 1.12  # on the adjustments' intervals alone, for what the normal model leaves out
     weak_trend: float = 0.5  # noise a century: a network with a wider half interval does not fix its trend
 
 
 MODEL = Model()
+ANNUAL_MODEL = replace(
+    MODEL,
+    repeats=12,
+    cycle_spread=0.0,
+    outlier=MODEL.outlier / 12**0.5,  # as many of a year's standard deviations
+    rain_outlier=MODEL.outlier / 12**0.5,  # no storm rules a year
+    outlier_window=60,
+    scale_months=720,  # a decade's ten values hardly measure a scale
+    penalty=1.6,  # lower, since N counts each value twelve times
+    unseen_step=0.75,  # a step within a year is blurred over two values
+    near=48,  # years date a break less well
+    reach=120,
+)

@@ -9,20 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog.days import is_total
+from homog.annual import in_months, is_annual
 from homog.errors import HomogError, suggestion
 from homog.network import network_mean, station_trends
 from homog.network.geometry import great_circle_km, on_sphere
 from homog.network.trends import YEARS_IN_A_TREND
 from homog.schema import (
-    KNOWN_VARIABLES,
     SERIES_SUFFIXES,
     UNUSABLE,
     Flag,
     Status,
     break_table,
+    description,
     is_multiplicative,
-    monthly_view,
     variables_of,
 )
 from homog.surroundings import with_surroundings
@@ -70,16 +69,17 @@ class View:
             )
         self.variable = variable or variables[0]
         others = [other for other in variables if other != self.variable]
-        monthly = monthly_view(result)
+        monthly, self.is_annual = in_months(result), is_annual(result)
         unused = [f"{self.variable}_ensemble"] + [f"{other}{suffix}" for other in others for suffix in SERIES_SUFFIXES]
         self.result = monthly.drop_vars(unused, errors="ignore").compute()
         self.whole = with_surroundings(self.result)  # what the positions of neighbours count in
         self.by_ratio = is_multiplicative(self.result, self.variable)
-        self.is_total = is_total(self.variable)
-        known = KNOWN_VARIABLES.get(self.variable)
-        self.title = known.long_name.capitalize() if known else self.variable
+        self.is_total = description(self.result, self.variable).total
+        known = description(self.result, self.variable)
+        is_named = known.long_name != self.variable.replace("_", " ")
+        self.title = known.long_name[0].upper() + known.long_name[1:] if is_named else self.variable
         units = str(self.result[self.variable].attrs.get("units", ""))
-        self.units = {"degC": "°C", "1": ""}.get(units, units)
+        self.units = {"degC": "°C", "m s-1": "m/s", "1": ""}.get(units, units)
         self.trend_units = f"{'%' if self.by_ratio else self.units} a century".strip()
         self.ids, self.names = self.result["station_id"].values, self.result["station_name"].values
         self.months = years_of(self.result["time"].values)
@@ -152,7 +152,7 @@ class View:
         return np.where(self["status"] < Status.REFERENCE_ONLY, counts, np.nan)
 
     def flag_counts(self, flag: Flag) -> np.ndarray:
-        return np.count_nonzero(self["flag"] & int(flag), axis=1)
+        return np.count_nonzero(self["flag"] & int(flag), axis=1) // (12 if self.is_annual else 1)
 
     def breaks_at(self, station: int) -> dict[str, np.ndarray]:
         """The columns of one station's rows of the break table."""

@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from homog.annual import in_months, in_years
+from homog.bounds import keep_within_bounds
 from homog.days import complete_days
 from homog.errors import HomogError, HomogWarning, shortened
 from homog.network import network_mean
 from homog.options import Decision, Method
+from homog.pairs import rejoined
 from homog.pipeline import homogenize
 from homog.quality.codes import Check
 from homog.routine.changes import blank, revised, spread_on
@@ -51,7 +54,9 @@ def update(
     surroundings and grid are brought up to date likewise.
     """
     method = method or Method()
-    records, waiting = _fitted_to(previous, records)
+    if records.attrs["frequency"] == previous.attrs["frequency"] == "annual":
+        return in_years(update(in_months(records), in_months(previous), method=method, decisions=decisions))
+    records, waiting = _fitted_to(previous, rejoined(records, previous, method, decisions)[0])
     observed = _as_observed(records, method, decisions)
     result = _lengthened(previous, observed, decisions)
     for outside, checks in ((surroundings, method.checks), (reference_grid, False)):
@@ -63,7 +68,7 @@ def update(
         # A result from before days were filled has gaps that only a full run may fill.
         fills = any(f"{variable}_fill_uncertainty" in previous for variable in variables_of(previous))
         result = complete_days(result, method.model_copy(update={"fill_gaps": fills}), decisions)
-    _move_trends(result, previous)
+    _move_trends(keep_within_bounds(result), previous)
     # Documented changes alter no adjustment, but the analyst's review shows them.
     history = {name: values.variable for name, values in records.data_vars.items() if "change" in values.dims}
     result = result.drop_dims("change", errors="ignore").assign(history)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from homog.annual import is_annual
 from homog.days import monthly_records
 from homog.errors import HomogError, shortened
 from homog.network.intake import checked_records
@@ -96,6 +97,8 @@ def _useful(network: xr.Dataset, surroundings: xr.Dataset, method: Method) -> tu
 def _shared_variables(network: xr.Dataset, others: xr.Dataset) -> list[str]:
     if not isinstance(others, xr.Dataset):
         raise HomogError(f"The surroundings must be records from homog.read, but are a {type(others).__name__}.")
+    if is_annual(network) or is_annual(others):
+        raise HomogError("Annual records neither take surroundings nor serve as such. Add the stations to the network.")
     names = [name for name in variables_of(network) if name in others]
     if not names:
         raise HomogError(f"The surroundings have no {' or '.join(variables_of(network))}.")

@@ -1,5 +1,7 @@
 """Degenerate networks run and are marked; impossible ones get a clear error."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -39,7 +41,8 @@ def test_stations_that_cannot_be_tested_are_kept_marked_and_no_ones_neighbour(ne
 @both_kinds
 @pytest.mark.parametrize("stations", [1, 2])
 def test_one_or_two_stations_cannot_tell_whose_break_it_is(network, name, stations):
-    result = homogenize(network(("A", "2010-05", 3), stations=stations, variable=name), method=EVERYTHING)
+    with pytest.warns(match="cannot show whose") if stations == 2 else nullcontext():
+        result = homogenize(network(("A", "2010-05", 3), stations=stations, variable=name), method=EVERYTHING)
     assert_unchanged(result, name, slice(None), Status.TOO_FEW_NEIGHBOURS)
 
 
@@ -198,9 +201,9 @@ def test_a_plain_dataset_will_do(stepped, listed):
         (lambda r: r["tavg"], "got a DataArray"),
         (lambda r: r.isel(station=[]), "Expected records on"),
         (lambda r: r.isel(station=[0, 1, 1]), "'B' occurs twice"),
-        (lambda r: r.drop_isel(time=100), "consecutive months or days"),
-        (lambda r: r.isel(time=slice(None, None, -1)), "consecutive months or days"),
-        (lambda r: r.drop_vars("time"), "consecutive months or days"),
+        (lambda r: r.drop_isel(time=100), "consecutive years, months or days"),
+        (lambda r: r.isel(time=slice(None, None, -1)), "consecutive years, months or days"),
+        (lambda r: r.drop_vars("time"), "consecutive years, months or days"),
         (lambda r: r.assign_coords(lat=r["lat"] * 0 + 200), "'A' is not on Earth: latitude 200"),
         (lambda r: r.assign_coords(lon=r["lon"] + np.inf), "'A' is not on Earth"),
         (lambda r: r.assign(tavg=r["tavg"].where(r["time"].dt.year != 2000, np.inf)), "2000-01: tavg cannot be inf"),

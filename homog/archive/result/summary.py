@@ -5,8 +5,19 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from homog.annual import CAUTION
 from homog.archive.result.blocks import station_blocks
-from homog.schema import SURROUNDING, Flag, Origin, Status, break_table, is_multiplicative, variables_of
+from homog.schema import (
+    SURROUNDING,
+    Flag,
+    Origin,
+    Status,
+    break_table,
+    is_multiplicative,
+    pair_table,
+    time_type,
+    variables_of,
+)
 
 _SMALL = 30  # stations
 _STATUSES = {
@@ -33,7 +44,7 @@ _FLAGS = {
 def summary_text(result: xr.Dataset) -> str:
     """What was found: for each variable its stations, values, breaks and the network's trend."""
     frequency = result.attrs["frequency"]
-    first, last = result["time"].values[[0, -1]].astype("datetime64[D]" if frequency == "daily" else "datetime64[M]")
+    first, last = result["time"].values[[0, -1]].astype(time_type(result))
     stations = result.sizes["station"]
     lines = []
     for variable in variables_of(result):
@@ -42,7 +53,7 @@ def summary_text(result: xr.Dataset) -> str:
             lines.append(f"  {label:<9} {line(result, variable)}")
         if f"{variable}_wet_day_change" in result and (changed := int(result[f"{variable}_wet_day_change"].count())):
             lines.append(f"  wet days  their count changed at {changed:,} of the stations, and is not adjusted")
-    return "\n".join([*lines, *_surroundings(result)])
+    return "\n".join([*lines, *([CAUTION] if frequency == "annual" else _surroundings(result))])
 
 
 def _surroundings(result: xr.Dataset) -> list[str]:
@@ -62,6 +73,8 @@ def _stations(result: xr.Dataset, variable: str) -> str:
     counts = np.bincount(result[f"{variable}_status"].values, minlength=len(Status))
     tested = [f"{counts[s]:,} {_STATUSES[s]}" for s in Status if counts[s] and s < Status.REFERENCE_ONLY]
     untested = [f"{counts[s]:,} {_STATUSES[s]}" for s in Status if counts[s] and s >= Status.REFERENCE_ONLY]
+    if "pair" in result.dims and (result[f"{variable}_neighbour"] >= 0).sum() == 2:
+        tested.insert(0, "two tested against each other")
     return (", ".join(tested) or "none tested") + (f"; left unchanged: {', '.join(untested)}" if untested else "")
 
 
@@ -75,15 +88,16 @@ def _values(result: xr.Dataset, variable: str) -> str:
 
 
 def _breaks(result: xr.Dataset, variable: str) -> str:
-    breaks = break_table(result, variable)
+    breaks, unowned = break_table(result, variable), (pair_table(result)["variable"] == variable).sum()
+    of_pair = [f"{unowned} between the two stations, not removed"] if unowned else []
     if breaks.empty:
-        return "none"
+        return of_pair[0] if unowned else "none"
     if is_multiplicative(result, variable):
         typical = f"{np.expm1(np.median(np.abs(np.log(breaks['size'])))):.0%}"
     else:
         typical = f"{breaks['size'].abs().median():.2f}{_units(result, variable)}"
     known = [f"{count:,} {kind}" for kind in ("documented", "forced", "provisional") if (count := breaks[kind].sum())]
-    return ", ".join([f"{len(breaks):,}", f"median size {typical}", *known])
+    return ", ".join([f"{len(breaks):,}", f"median size {typical}", *known]) + "".join(f"; {text}" for text in of_pair)
 
 
 def _trend(result: xr.Dataset, variable: str) -> str:

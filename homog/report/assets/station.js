@@ -52,7 +52,7 @@ function breaksCard(variable, breaks, tested) {
     "Breaks",
     simpleTable(columns, breaks),
     note(
-      `${meaning}; a date is the first month at the new level. Intervals are 90%.` +
+      `${meaning}; a date is the first month or year at the new level. Intervals are 90%.` +
         " Cycle is the amplitude of the change in the annual cycle.",
     ),
   );
@@ -123,7 +123,7 @@ function neighboursCard(variable, station, neighbours) {
     "Neighbours",
     html("div", { class: "pair neighbours" }, map, simpleTable(columns, rows)),
     note(
-      "The station is orange; a larger blue dot has more weight in its reference. Correlations are of month-to-month changes." +
+      "The station is orange; a larger blue dot has more weight in its reference. Correlations are of the changes from one value to the next." +
         (neighbours.station.every(isOwn) ? "" : " Those without a link are of the surroundings."),
     ),
   );
@@ -163,7 +163,7 @@ function stationPage(variable, station, data) {
       tile(
         "Record",
         period,
-        `${count(data.months)} usable months, ${count(table.outliers[station])} set aside as outliers`,
+        `${data.annual ? `${count(data.months / 12)} usable years` : `${count(data.months)} usable months`}, ${count(table.outliers[station])} set aside as outliers`,
       ),
       trendTile(variable, "Raw trend", table.raw_trend[station], "over its own record"),
       trendTile(
@@ -177,6 +177,7 @@ function stationPage(variable, station, data) {
     chartCard(departure, 0.7),
     breaksCard(variable, data.breaks, tested),
     changesCard(data.changes),
+    productCards(variable, data.tables),
     data.wet_days && card("Wet days", note(data.wet_days)),
     findingsCard(data.findings),
     chartCard(autocorrelation, 0.2),

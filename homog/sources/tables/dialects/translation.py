@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from homog.errors import HomogError, suggestion
-from homog.schema import KNOWN_VARIABLES
 from homog.sources.parts import Block, Offer, Part, Request
 from homog.sources.tables.cells import Column, Table
 from homog.sources.tables.dialects.model import Dialect, Variable, matching
@@ -16,6 +15,7 @@ from homog.sources.tables.marks import beside
 from homog.sources.tables.names import role_of, split_units
 from homog.sources.tables.roles import roles_of
 from homog.sources.text import some, warn
+from homog.variables import BASIC_VARIABLES, KNOWN_VARIABLES
 
 _TIMES = {"date", "year", "month", "day", "day_of_year"}
 
@@ -55,7 +55,8 @@ def translated(table: Table, dialect: Dialect, request: Request, stem: str) -> I
         part = _with_companions(table, Variable(), dialect, roles["value"]) if "value" in roles else table
         yield from series_in(part, _options(part, dialect, Variable(), variable, request), stem, variable)
     for variable, label in found.items():
-        if not request.wants(variable) and (request.variables or variable not in dialect.variables):
+        is_the_dialects_own = variable in dialect.variables and variable not in KNOWN_VARIABLES
+        if not request.wants(variable) and (request.variables or not is_the_dialects_own):
             continue
         own = _description(dialect, variable, label)
         if in_rows:
@@ -68,7 +69,7 @@ def translated(table: Table, dialect: Dialect, request: Request, stem: str) -> I
         part = _with_companions(part, own, dialect, values) if values else part
         extreme = matching(dialect.daily_only, [label]) and not request.column_for(variable)
         for piece in series_in(part, _options(part, dialect, own, variable, request, in_rows), stem, variable):
-            if extreme and isinstance(piece, Block) and piece.frequency == "monthly":
+            if extreme and isinstance(piece, Block) and piece.frequency != "daily":
                 warn(f"{table.name}: {label!r} was left out: in monthly files it is an extreme, and {variable} a mean.")
             elif not isinstance(piece, Offer):
                 yield piece
@@ -87,7 +88,7 @@ def _claimed(column: Column, dialect: Dialect) -> Column:
 def _labels(table: Table, dialect: Dialect, request: Request, labels: Sequence[str], in_rows: bool) -> dict[str, str]:
     """Each variable's heading, or its code on the rows: as the user says, or the dialect, or the label itself."""
     found, above = {}, "\n".join(table.titles)
-    for variable in dict.fromkeys([*request.variables, *dialect.variables, *KNOWN_VARIABLES]):
+    for variable in dict.fromkeys([*request.variables, *dialect.variables, *BASIC_VARIABLES]):
         own = dialect.variables.get(variable)
         if request.wants(variable) and not in_rows and (heading := request.columns.get(variable)):
             matches = [column_named(table, heading).heading]
