@@ -1,36 +1,78 @@
-"""A first estimate of a grid's drift from a lone station. Without it, the passes settle on a staircase of breaks.
+"""The drift of a grid that is taken at its word, as beside a lone station.
 
-The slope is the mean difference of the departures some years apart, less the few differences that span a step.
+A straight drift and a staircase of steps look alike, and passes that fit them in turn stay with whichever they began.
+So the slope b is found before the passes, as its mean over all slopes and cuts, and is taken out of the grid. With d the
+departures, C their noise's covariance and L(b) the mean level over all cuts of d - b t, its likelihood Z follows from
+
+    d log Z / d b = t' C**-1 (d - b t - L(b)).
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from homog.network.detection.fit import fit_stations
+from homog.network.detection.prior import first_prior
 from homog.network.execution.blocks import Scheduler
+from homog.network.noise.estimate import estimate_noise, with_slow_noise
 from homog.network.references.departures import compare
-from homog.network.state import Block, State, sums_over
+from homog.network.state import Block, Prior, State, ratio, sums_over
+from homog.schema import Status
+
+_TRIED = np.linspace(-6, 6, 64, dtype=np.float32)  # noise over the record, on either side of the rough drift
 
 
-def with_first_drift(state: State, scheduler: Scheduler) -> State:
+def without_drift(state: State, scheduler: Scheduler) -> State:
     if not (state.stations.trusted & state.stations.gridded).any():
         return state
-    return replace(state, offset=scheduler.map(_drift, state))
+    time = np.arange(state.adjusted.shape[1], dtype=np.float32) - state.adjusted.shape[1] // 2
+    # The noise is measured about a rough line, or the drift would count as slow noise.
+    rough = scheduler.map(_rough_slopes, state)
+    level = estimate_noise(replace(state, adjusted=state.adjusted - rough * time), scheduler)
+    prior = with_slow_noise(first_prior(level), level)
+    history = state.mark[state.neighbours.position[..., 0].max(1)]  # of the station beside each grid series
+    slopes = scheduler.map(partial(_slopes, prior=prior), replace(state, noise=level.noise, mark=history))
+    return replace(state, adjusted=state.adjusted - slopes * time)
 
 
-def _drift(block: Block) -> np.ndarray:
-    comparison, model = compare(block), block.own.model
-    weight, offset = comparison.worth * comparison.support, np.zeros(block.own.offset.shape, np.float32)
-    for row, (sums, weights) in enumerate(
-        zip(sums_over(weight * comparison.departure), sums_over(weight), strict=True)
-    ):
-        seen, lag = np.flatnonzero(weights > 0), model.drift_lag
-        if len(seen) > 3 * lag:
-            means = sums[seen] / weights[seen]
-            slopes = (means[lag:] - means[:-lag]) / (seen[lag:] - seen[:-lag])
-            apart = np.abs(slopes - np.median(slopes))
-            slope = slopes[apart <= model.drift_step * np.median(apart)].mean()
-            offset[row] = slope * (np.arange(len(sums)) - seen.mean())
-    return offset
+def _rough_slopes(block: Block) -> np.ndarray:
+    """On (station, 1): the median slope between months some years apart, few of which span a step."""
+    own, comparison = block.own, compare(block)
+    slopes = np.zeros((len(own.adjusted), 1), np.float32)
+    for row in np.flatnonzero(own.stations.trusted & own.stations.gridded):
+        time, departure = np.flatnonzero(comparison.worth[row] * comparison.support[row]), comparison.departure[row]
+        if lag := min(own.model.drift_lag, len(time) // 2):
+            slopes[row] = np.median((departure[time[lag:]] - departure[time[:-lag]]) / (time[lag:] - time[:-lag]))
+    return slopes
+
+
+def _slopes(block: Block, prior: Prior) -> np.ndarray:
+    own, departure, slopes = block.own, compare(block).departure, _rough_slopes(block)
+    for row in np.flatnonzero(own.stations.trusted & own.stations.gridded):
+        seen, rough, slopes[row] = np.flatnonzero(own.noise.precision[row]), slopes[row, 0], 0
+        if len(seen) >= own.method.min_months:
+            tried = rough + _TRIED * np.float32(own.noise.unit[row] / np.ptp(seen))
+            log = _log_likelihood(own.of(slice(row, row + 1)), departure[row], tried, prior)
+            log -= np.log1p((1200 * tried / (own.model.drift * prior.noise)) ** 2)
+            slopes[row] = np.average(tried, weights=np.exp(log - log.max()))
+    return slopes
+
+
+def _log_likelihood(own: State, departure: np.ndarray, slopes: np.ndarray, prior: Prior) -> np.ndarray:
+    """Of one series' evenly spaced slopes, but for a constant. C is taken on years."""
+    time = np.arange(len(departure), dtype=np.float32) - np.float32(np.flatnonzero(own.noise.precision[0]).mean())
+    copies = own.of(np.zeros(len(slopes), int))
+    copies = replace(copies, stations=copies.stations._replace(status=np.full(len(slopes), Status.ADJUSTED)))
+    series = departure - slopes[:, None] * time
+    fit = fit_stations(copies, series, prior, own.model.hypotheses)
+
+    information = sums_over(fit.information[:1], 12)[0]
+    years, terms = np.flatnonzero(information), np.vstack([time, series - fit.posterior.level - fit.cycle])
+    means = ratio(sums_over(fit.information[:1] * terms, 12), information)[:, years]
+    memory = np.exp(-12 / own.model.slow_months * np.abs(years[:, None] - years))
+    covariance = prior.slow * own.noise.unit[0] ** 2 * memory + np.diag(1 / information[years])
+    gradient = means[1:] @ np.linalg.solve(covariance, means[0])
+    return (np.cumsum(gradient) - gradient / 2) * (slopes[1] - slopes[0])

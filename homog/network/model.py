@@ -39,8 +39,8 @@ class Model:
     map_height_m: float = 500.0  # the same in height
     map_ridge: float = 3.0  # stations' worth of belief that the map is flat
     map_degree: int = 2  # of the polynomial in time that regional differences follow
-    drift_lag: int = 2  # cells between the means whose differences give the first estimate of a grid's drift
-    drift_step: float = 3.0  # median deviations beyond which such a difference is taken to span a step
+    drift: float = 1.0  # noise a century: the scale of the Cauchy prior on a grid's drift from a lone station
+    drift_lag: int = 48  # months over which differences give a rough first value of that drift
 
     # Outliers
     outlier: float = 5.5  # noise, from the running median of the departures
@@ -69,7 +69,6 @@ class Model:
     prior_breaks: float = 3.0  # breaks' worth of belief in the values above
     campaign_years: float = 1.5  # standard deviation of the window in which a surplus of breaks is sought
     shared_bias: float = 1.6  # noise: the change of the network's mean error over a record
-    lone_bias: float = 2.4  # noise: the same of one station beside a grid, which is that of two breaks
 
     # Solving. These decide how closely the model is solved, not what it is.
     hypotheses: int = 5  # on the date of the last break, in the passes

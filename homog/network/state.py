@@ -95,7 +95,7 @@ class State:
     cycle: np.ndarray  # (station, time): the annual cycle of that error
     offset: np.ndarray  # (station, cell): the departure to expect of a station without error
 
-    def of(self, rows: slice) -> State:
+    def of(self, rows: slice | np.ndarray) -> State:
         """These stations' part. Positions of neighbours still count in the whole."""
         parts: dict[str, Any] = {}
         for field in fields(self):

@@ -38,10 +38,7 @@ class JointFit:
         self._own_share = ratio(self._worth, self._worth.max(1, keepdims=True))
 
         seen, time = smoother.information > 0, np.linspace(-1, 1, worth.shape[1])
-        # Against a grid alone the drift is a straight line: a curve would take up much of a step.
-        lone = (state.stations.trusted & state.stations.gridded).any()
-        degree, bias = (1, state.model.lone_bias) if lone else (state.model.map_degree, state.model.shared_bias)
-        self._basis = np.polynomial.legendre.legvander(time, degree).astype(np.float32)
+        self._basis = np.polynomial.legendre.legvander(time, state.model.map_degree).astype(np.float32)
         seen_basis = seen[:, None] * self._basis.T
         normal = seen_basis @ self._basis + 0.1 * np.eye(self._basis.shape[1])
         self._coefficients = np.linalg.solve(normal, seen_basis).astype(np.float32)
@@ -56,9 +53,8 @@ class JointFit:
         information = float((weight[..., None] * self._ramp**2).sum()) + 1e-30
         self._bias_of = (weight[..., None] * self._ramp / information).astype(np.float32)
         # Student's t with three degrees of freedom, as a normal distribution around the present estimate.
-        self.bias_variance = (3 * (bias * prior.noise) ** 2 + self._bias(level).item() ** 2) / 4
-        stations = state.stations
-        held = (stations.trusted & stations.serves & ~stations.gridded).any()  # by a trusted series: no prior is needed
+        self.bias_variance = (3 * (state.model.shared_bias * prior.noise) ** 2 + self._bias(level).item() ** 2) / 4
+        held = (state.stations.trusted & state.stations.serves).any()  # by a trusted series, which needs no prior
         self._pull = 0.0 if held else min(1 / (self.bias_variance * information), 1.0)
 
     def reference(self, series: np.ndarray) -> np.ndarray:
