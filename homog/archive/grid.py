@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from homog.annual import is_annual
 from homog.archive.files import netcdf_file
 from homog.errors import HomogError, shortened
 from homog.schema import KNOWN_VARIABLES, make_records, station_positions, variables_of
@@ -52,8 +53,8 @@ def read_grid(path: str | Path, network: xr.Dataset) -> xr.Dataset:
 def extract_grid(path: Path, network: xr.Dataset) -> bytes:
     if not path.is_file():
         raise HomogError(f"{path}: there is no such file.")
-    if network.attrs["frequency"] not in ("daily", "monthly"):
-        raise HomogError(f"{path}: a grid serves daily and monthly records only.")
+    if is_annual(network):
+        raise HomogError(f"{path}: a grid serves daily and monthly records only, and these are annual.")
     stations = network.isel(station=network["reference_only"].values == 0)
     if stations["lat"].isnull().all() or stations["lon"].isnull().all():
         raise HomogError(f"{path}: a grid is read at the stations' positions. Give a station list (--stations).")

@@ -1,8 +1,9 @@
-"""The drift of a grid that is taken at its word, as beside a lone station.
+"""A grid's straight drift from the stations, which is taken out of it before the passes.
 
 A straight drift and a staircase of steps look alike, and passes that fit them in turn stay with whichever they began.
-So the slope b is found before the passes, as its mean over all slopes and cuts, and is taken out of the grid. With d the
-departures, C their noise's covariance and L(b) the mean level over all cuts of d - b t, its likelihood Z follows from
+A grid that is tested needs only a rough slope to begin with. Beside one or two stations the grid is taken at its word,
+and the slope b is its mean over all slopes and cuts. With d the departures, C their noise's covariance and L(b) the
+mean level over all cuts of d - b t, the likelihood Z of b follows from
 
     d log Z / d b = t' C**-1 (d - b t - L(b)).
 """
@@ -26,12 +27,13 @@ _TRIED = np.linspace(-6, 6, 64, dtype=np.float32)  # noise over the record, on e
 
 
 def without_drift(state: State, scheduler: Scheduler) -> State:
-    if not (state.stations.trusted & state.stations.gridded).any():
+    if not state.stations.gridded.any():
         return state
     time = np.arange(state.adjusted.shape[1], dtype=np.float32) - state.adjusted.shape[1] // 2
-    # The noise is measured about a rough line, or the drift would count as slow noise.
-    rough = scheduler.map(_rough_slopes, state)
-    level = estimate_noise(replace(state, adjusted=state.adjusted - rough * time), scheduler)
+    level = replace(state, adjusted=state.adjusted - scheduler.map(_rough_slopes, state) * time)
+    if not (state.stations.trusted & state.stations.gridded).any():
+        return level
+    level = estimate_noise(level, scheduler)  # about the rough line, or the drift would count as slow noise
     prior = with_slow_noise(first_prior(level), level)
     history = state.mark[state.neighbours.position[..., 0].max(1)]  # of the station beside each grid series
     slopes = scheduler.map(partial(_slopes, prior=prior), replace(state, noise=level.noise, mark=history))
@@ -42,7 +44,7 @@ def _rough_slopes(block: Block) -> np.ndarray:
     """On (station, 1): the median slope between months some years apart, few of which span a step."""
     own, comparison = block.own, compare(block)
     slopes = np.zeros((len(own.adjusted), 1), np.float32)
-    for row in np.flatnonzero(own.stations.trusted & own.stations.gridded):
+    for row in np.flatnonzero(own.stations.gridded):
         time, departure = np.flatnonzero(comparison.worth[row] * comparison.support[row]), comparison.departure[row]
         if lag := min(own.model.drift_lag, len(time) // 2):
             slopes[row] = np.median((departure[time[lag:]] - departure[time[:-lag]]) / (time[lag:] - time[:-lag]))

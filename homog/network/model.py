@@ -39,7 +39,7 @@ class Model:
     map_height_m: float = 500.0  # the same in height
     map_ridge: float = 3.0  # stations' worth of belief that the map is flat
     map_degree: int = 2  # of the polynomial in time that regional differences follow
-    drift: float = 1.0  # noise a century: the scale of the Cauchy prior on a grid's drift from a lone station
+    drift: float = 1.0  # noise a century: the scale of the Cauchy prior on a trusted grid's drift
     drift_lag: int = 48  # months over which differences give a rough first value of that drift
 
     # Outliers

@@ -114,9 +114,15 @@ def test_a_useless_grid_is_refused(saved, faulty, message):
         read_grid(saved(faulty(grid())), stations(0))
 
 
-@pytest.mark.parametrize("step", [0, 1.5])
-def test_a_lone_station_loses_its_step_and_gains_no_drift(saved, step):
-    result = homog.homogenize(stations(step * LATE), reference_grid=saved(grid(error=4 * CENTURIES)))
+def test_annual_records_take_no_grid(saved):
+    years = stations(0).isel(time=slice(None, None, 12)).assign_attrs(frequency="annual")
+    with pytest.raises(HomogError, match=r"grid\.nc: .*these are annual"):
+        homog.homogenize(years, reference_grid=saved(grid()))
+
+
+@pytest.mark.parametrize(("step", "others"), [(0, 0), (1.5, 0), (1.5, 1), (1.5, 2)])
+def test_a_station_loses_its_step_and_gains_no_drift(saved, step, others):
+    result = homog.homogenize(stations(step * LATE, *[0] * others), reference_grid=saved(grid(error=4 * CENTURIES)))
     assert result.sizes["breakpoint"] == bool(step)
     assert np.abs(result.tavg_adjustment[0] - step * ~LATE).mean() < 0.1
     assert "Reference grid" in summary_text(result)
@@ -129,7 +135,6 @@ def test_a_step_of_the_grid_is_not_given_to_four_stations(saved):
 
 
 def test_a_config_keeps_only_the_extract_and_reproduces_from_it(saved, tmp_path):
-
     def write(records):
         table = records.swap_dims(station="station_id").tavg.to_dataframe().rename_axis(["station", "date"])
         table[["lat", "lon", "tavg"]].to_csv(tmp_path / "values.csv")

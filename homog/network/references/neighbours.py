@@ -42,10 +42,11 @@ def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) ->
         state = replace(state, neighbours=state.neighbours._replace(candidates=_nearest(state, present, banned)))
         neighbours, months = scheduler.map(_choose, state, with_candidates=True)
         lonely = state.stations.tested & (months < state.method.min_months)
+        # Fewer than three stations cannot show a grid's own steps, and it is taken at its word.
+        lonely |= state.stations.tested & state.stations.gridded & ((neighbours.position >= 0).sum(2).max(1) < 3)
         if not lonely.any():
             return replace(state, neighbours=neighbours)
         status = np.where(lonely, np.int8(Status.TOO_FEW_NEIGHBOURS), state.stations.status)
-        # Beside a single station, nothing can show a grid's own steps, and it is taken at its word.
         status[lonely & state.stations.gridded] = Status.REFERENCE_ONLY
         serves = state.stations.serves & (~lonely | state.stations.gridded)
         state = replace(state, stations=state.stations._replace(status=status, serves=serves))
