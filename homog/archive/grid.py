@@ -88,7 +88,8 @@ def grid_records(extract: bytes, network: xr.Dataset) -> xr.Dataset:
         np.datetime64(content["start"]) + np.arange(next(iter(values.values())).shape[1]),
         values,
         kind="additive",  # of a variable of one's own, it is the network's kind that counts
-        **{name: places[name].values for name in ("lat", "lon")},
+        lat=places["lat"].values,
+        lon=places["lon"].values,
     )
 
 
