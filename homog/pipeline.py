@@ -7,11 +7,13 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from homog.annual import decisions_for, in_months, in_years, is_annual, method_for
+from homog.archive.grid import read_grid
 from homog.base_period import rebased
 from homog.bounds import keep_within_bounds
 from homog.days import daily_result, gauge_changes, monthly_records, refine_days, with_gauge_changes
@@ -75,12 +77,14 @@ def homogenize(
     decisions: Sequence[Decision] = (),
     progress: Progress | None = None,
     surroundings: xr.Dataset | None = None,
+    reference_grid: str | Path | xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Find and remove the breaks in annual, monthly or daily records, as `homog.read` gives them.
 
     Works on `variable`, or on every variable. Returns the result, with its stations sorted by id; `homog.schema` lists
     what it holds. `progress` is called with the stage's name and the share of the work that is done.
     `surroundings` are records of other stations: the nearest serve as neighbours, and are no part of the network.
+    `reference_grid` is the NetCDF file of a reanalysis, which helps to find and size breaks but lends no trend.
     """
     method, records = method or Method(), checked_records(dataset, variable)
     annual = records.attrs["frequency"] == "annual"
@@ -92,7 +96,8 @@ def homogenize(
     monthly = monthly_records(records, method) if daily else records
     gauges = gauge_changes(records, method, decisions)
     known = [*decisions, *(change.as_decision() for change in gauges)]
-    monthly, known, notes = surrounded(monthly, surroundings, method, known)
+    grid = read_grid(reference_grid, records) if isinstance(reference_grid, str | Path) else reference_grid
+    monthly, known, notes = surrounded(monthly, surroundings, grid, method, known)
     with open_scheduler(compute or Compute()) as scheduler:
         level, fit = levelled(monthly, overlaps), partial(_method, method=method, scheduler=scheduler)
         parts = [fit(level, name, decisions=known, tell=_share(progress, name, names)) for name in names]

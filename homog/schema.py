@@ -125,6 +125,7 @@ class Origin(IntEnum):
 
     NETWORK = 0
     SURROUNDINGS = 1
+    GRID = 2
 
 
 def make_records(

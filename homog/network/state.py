@@ -33,6 +33,7 @@ class Stations(NamedTuple):
     elevation: np.ndarray
     status: np.ndarray  # a `Status`; ADJUSTED stands for "to be tested"
     serves: np.ndarray  # whether it may be a neighbour
+    gridded: np.ndarray  # whether it is a reanalysis at a station's place, whose trend counts for nothing
 
     @property
     def tested(self) -> np.ndarray:
@@ -94,7 +95,7 @@ class State:
     cycle: np.ndarray  # (station, time): the annual cycle of that error
     offset: np.ndarray  # (station, cell): the departure to expect of a station without error
 
-    def of(self, rows: slice) -> State:
+    def of(self, rows: slice | np.ndarray) -> State:
         """These stations' part. Positions of neighbours still count in the whole."""
         parts: dict[str, Any] = {}
         for field in fields(self):
@@ -114,7 +115,7 @@ class Block(NamedTuple):
     rows: slice  # the block's own among them
     adjusted: np.ndarray
     wetness: np.ndarray
-    trusted: np.ndarray
+    trusted: np.ndarray  # or gridded
 
     def local(self, position: np.ndarray) -> np.ndarray:
         """Positions in the network as rows of this block's arrays."""
