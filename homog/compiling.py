@@ -17,6 +17,7 @@ _NOTICE_WITHOUT_CACHE = (
     "homog is compiling its kernels, which can take a minute or two. It has nowhere to keep them, and so will do this"
     " on every run. To keep them, set NUMBA_CACHE_DIR to a folder that you can write to."
 )
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def cached_compiler(**options: Any) -> Callable[[Any], Any]:
@@ -26,17 +27,20 @@ def cached_compiler(**options: Any) -> Callable[[Any], Any]:
     another does. After an upgrade it would run old code. So the name on disk carries a hash of the kernel's package.
     """
 
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-
     def compiled(function: Any) -> Any:
         function.__qualname__ += "_" + _package_hash(Path(function.__code__.co_filename).parent)
         try:
-            return numba.njit(cache=True, **options)(function)
+            return numba.njit(cache=True, **_OPTIONS, **options)(function)
         except RuntimeError:  # numba has found no folder that it may write to
             _Announcer.notice = _NOTICE_WITHOUT_CACHE
-            return numba.njit(**options)(function)
+            return numba.njit(**_OPTIONS, **options)(function)
 
     return compiled
+
+
+def inner_compiler(**options: Any) -> Callable[[Any], Any]:
+    """For functions that only kernels call, and that neither allocate an array nor return one. They compile faster."""
+    return numba.njit(**_OPTIONS, **{"no_cpython_wrapper": True, "_nrt": False, **options})
 
 
 @cache

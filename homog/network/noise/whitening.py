@@ -27,7 +27,8 @@ class Whitening:
         known = (rank >= 0) & (observed[rank.clip(0)] // months == row)
         self._terms = np.where(known, observed[rank.clip(0)], self._at[:, None])
         lags = np.abs(self._terms[:, :, None] - self._terms[:, None])
-        covariance = _autocovariances(noise.phi, lags.max(initial=0))[row[..., None], lags]
+        gamma = _autocovariances(noise.phi, lags.max(initial=0))
+        covariance = gamma[row[..., None], lags.clip(max=gamma.shape[1] - 1)]
         covariance = np.where(known[:, :, None] & known[:, None], covariance, np.eye(order + 1))
         taps = np.linalg.solve(covariance[:, 1:, 1:], covariance[:, 1:, :1])[..., 0]
         variance = covariance[:, 0, :1] - (taps * covariance[:, 0, 1:]).sum(1, keepdims=True)
@@ -51,7 +52,7 @@ class Whitening:
 
 
 def _autocovariances(phi: np.ndarray, longest: int) -> np.ndarray:
-    """Of each row's AR model with innovations of variance one, on (row, lag), at least up to the `longest` lag."""
+    """Of each row's AR model with innovations of variance one, on (row, lag), up to the `longest` lag or to zeros."""
     rows, order = phi.shape
     lags = np.arange(order + 1)
     system = np.tile(np.eye(order + 1), (rows, 1, 1))  # the Yule-Walker equations, to be solved for the covariances
@@ -61,7 +62,8 @@ def _autocovariances(phi: np.ndarray, longest: int) -> np.ndarray:
     # From the lag 1 - order on. The companion matrix's nth power gives the next n lags from the first n.
     gamma = np.concatenate([gamma[:, 1:order][:, ::-1], gamma[:, :1]], axis=1)
     power, known = np.concatenate([phi[:, None], np.tile(np.eye(order)[:-1], (rows, 1, 1))], axis=1), 1
-    while known <= longest:
+    while known <= longest and gamma[:, -order:].any():
+        power[np.abs(power) < 1e-12] = 0
         later = sum(power[:, 0, back, None] * gamma[:, order - 1 - back :][:, :known] for back in range(order))
-        gamma, power, known = np.c_[gamma, later], power @ power, 2 * known
+        gamma, power, known = np.hstack([gamma, later]), power @ power, 2 * known
     return gamma[:, -known:]

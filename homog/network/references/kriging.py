@@ -7,7 +7,7 @@ import numpy as np
 from homog.network.model import Model
 from homog.network.state import ratio
 
-_SWEEPS = 25  # of Gauss and Seidel's method, which stops each weight at zero
+_SWEEPS = 25
 
 
 def kriging_weights(covariance: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -22,16 +22,24 @@ def kriging_weights(covariance: np.ndarray, model: Model) -> tuple[np.ndarray, n
     used = variance > 0
     least = np.where(used, variance, variance.max(1, keepdims=True)).min(1)
     between = covariance * (1 - np.eye(used.shape[1], dtype=covariance.dtype))
-    gain, best = ratio(used, variance + model.kriging_ridge * least[:, None]), np.zeros_like(variance)
-    by_neighbour = np.ascontiguousarray(between.swapaxes(0, 1))
-    for _ in range(_SWEEPS):
-        for j, row in enumerate(by_neighbour):
-            best[:, j] = np.maximum(1 - np.einsum("rk,rk->r", row, best), 0) * gain[:, j]
+    gain = ratio(used, variance + model.kriging_ridge * least[:, None])
+    best = _gauss_seidel(np.ascontiguousarray(between.T), np.ascontiguousarray(gain.T))
     plain = ratio(used * least[:, None], variance) ** 2
     weight = (1 - model.plain_weight) * _shares(best) + model.plain_weight * _shares(plain)
     shared = (np.einsum("rjk,rk->rj", between, weight) * weight).sum(1)
     own = np.clip(ratio(shared, (weight * (1 - weight)).sum(1)), 0.05 * least, 0.95 * least)
     return weight, np.where(used.sum(1) > 1, own, least / 2)
+
+
+def _gauss_seidel(between: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Each weight in turn is made the best beside the others, but not negative. The reference is the last axis."""
+    best, pull = np.zeros_like(gain), np.ones_like(gain)
+    for _ in range(_SWEEPS):
+        for j in range(len(best)):
+            weight = np.maximum(pull[j], 0) * gain[j]
+            pull -= between[j] * (weight - best[j])
+            best[j] = weight
+    return np.ascontiguousarray(best.T)
 
 
 def _shares(amounts: np.ndarray) -> np.ndarray:
