@@ -12,9 +12,9 @@ from typing import Any
 import numba
 from numba.core import event
 
-_NOTICE = "homog is compiling its kernels. Each is compiled once, on first use; this can take a minute or two."
+_NOTICE = "homog is compiling its kernels. Each is compiled once, on first use; this can take half a minute."
 _NOTICE_WITHOUT_CACHE = (
-    "homog is compiling its kernels, which can take a minute or two. It has nowhere to keep them, and so will do this"
+    "homog is compiling its kernels, which can take half a minute. It has nowhere to keep them, and so will do this"
     " on every run. To keep them, set NUMBA_CACHE_DIR to a folder that you can write to."
 )
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -111,16 +111,17 @@ def weigh_cuts(evidence: Evidence, dynamics: Dynamics, hypotheses: int, oldest: 
     constants = np.array([*np.array(dynamics)[..., 0], first, last], np.float32)
     posterior = np.empty((len(Posterior._fields), stations, months), np.float32)
     posterior[:, ~seen.any(1)] = 0
-    shapes = (months, len(evidence)), (months + 1, hypotheses + 2, BELIEF_ROWS), (hypotheses, BELIEF_ROWS), (_TOTAL + 1,)
-    room, mergers = [_aligned((*shape, LANES)) for shape in shapes], _mergers(months, hypotheses, oldest)
-    order = np.argsort(first)[seen.any(1)[np.argsort(first)]]  # records that start together share a group
+    shapes = (months, len(evidence)), (months + 1, hypotheses + 2, BELIEF_ROWS), (hypotheses, BELIEF_ROWS)
+    room = [_aligned((*shape, LANES)) for shape in (*shapes, (_TOTAL + 1,))]
+    mergers, rows = _mergers(months, hypotheses, oldest), np.flatnonzero(seen.any(1))
+    order = rows[np.argsort(first[rows])]  # records that start together share a group
     for start in range(0, len(order), LANES):
         rows = np.resize(order[start : start + LANES], LANES)
         span = np.array([first[rows].min(), last[rows].max() + 1])
         _weigh((rows, span, mergers, fields, posterior, constants.take(rows, axis=1), *room))
-    for row, ends in enumerate(zip(first, last, strict=True)):
-        for outside, end in zip((slice(ends[0]), slice(ends[1] + 1, None)), ends, strict=True):
-            posterior[:3, row, outside], posterior[3:, row, outside] = posterior[:3, row, end, None], 0
+    for fields, start, end in zip(posterior.swapaxes(0, 1), first, last, strict=True):
+        fields[:3, :start], fields[:3, end + 1 :] = fields[:3, start, None], fields[:3, end, None]
+        fields[3:, :start] = fields[3:, end + 1 :] = 0
     return Posterior(*posterior)
 
 
@@ -165,6 +166,7 @@ def _month(fields: Array) -> tuple[Number, Vector, Vector, Number, Number]:
 
 
 def _forward(work: _Work, rows: list[Index]) -> None:
+    """A station starts afresh in its own first month, so that it does not matter when its group does."""
     psi, slow, step, cycle_step, first = (work.constants[row] for row in range(5))
     count, vague = work.derivatives.shape[0], add_diagonal(NOTHING[2], (*VAGUE, slow))
     for slot in loop(0, count + 1):  # for the stations that start later
@@ -178,7 +180,8 @@ def _forward(work: _Work, rows: list[Index]) -> None:
             store(now[count], (1, ZEROS, vague), starting)
         for field in loop(0, work.evidence.shape[0]):
             work.months[t][field] = work.evidence[field].gather(rows, t)
-        (value, z, spike, odds, step_mean), kept, freed = _month(work.months[t]), work.mergers[t][0], work.mergers[t][1]
+        value, z, spike, odds, step_mean = _month(work.months[t])
+        kept, freed = work.mergers[t][0], work.mergers[t][1]
         store(now[count + 1], merged(load(now[kept]), load(now[freed])))
 
         weight, centre, covariance = whole = predicted(load(now[count]), psi, slow)
@@ -187,8 +190,11 @@ def _forward(work: _Work, rows: list[Index]) -> None:
         store(then[freed], stepped)
         store(then[count], _with_moments(NOTHING, stepped, centre))
         scale = 1 / weight
+        for spare in (0, count, count + 1):
+            work.beliefs[t + 2][spare].prefetch(BELIEF_ROWS)
         for rank in loop(1, count):
-            slot = rank.replaced(freed, 0)
+            work.beliefs[t + 2][rank].prefetch(BELIEF_ROWS)
+            slot = rank.replaced(freed, 0)  # every slot but the freed one
             weight, mean, covariance = predicted(load(now[slot.replaced(kept, count + 1)]), psi, slow)
             belief = weight * scale, mean, covariance
             belief = updated(belief, without_break(belief, value, z))
@@ -216,6 +222,7 @@ def _backward(work: _Work, rows: list[Index]) -> None:
             for slot in loop(0, count):
                 store(derivatives[slot], (then[slot][0] / then[count][0], *NOTHING[1:]), ending)
         (value, z, spike, _, step_mean), kept, freed = _month(work.months[t]), work.mergers[t][0], work.mergers[t][1]
+        work.months[t - 2].prefetch(len(Evidence._fields))
         whole, pair = load(now[count]), load(now[count + 1])
         prior = step, cycle_step, cycle_step, 0
         innovation, variance = with_break(predicted(whole, psi, slow), value, z, spike, step_mean, prior)
@@ -228,9 +235,12 @@ def _backward(work: _Work, rows: list[Index]) -> None:
         of_whole = decayed(before_update(load(derivatives[freed]), innovation, z), psi)
         innovation = without_break(predicted(pair, psi, slow), value, z)
         of_pair = decayed(before_update(load(derivatives[kept]), innovation, z), psi)
+        for spare in (count, count + 1):
+            work.beliefs[t - 2][spare].prefetch(BELIEF_ROWS)
         for slot in loop(0, count):
+            work.beliefs[t - 2][slot].prefetch(BELIEF_ROWS)
             (chance, first, _), (_, mean, covariance) = load(derivatives[slot]), load(then[slot])
-            for field, number in zip((0, 1, 2), add(times(covariance, first), chance, mean), strict=False):
+            for field, number in enumerate(add(times(covariance, first), chance, mean)[:3]):
                 out[field] += number
             out[_TOTAL] += chance
             with either(slot.replaced(freed, kept).is_(kept)) as (if_merged, if_alone):

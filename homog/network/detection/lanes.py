@@ -21,6 +21,7 @@ from numba.core import cgutils
 LANES = 8
 
 _VECTOR, _INTEGER = ir.VectorType(ir.FloatType(), LANES), ir.IntType(64)
+_CACHE_LINE = 16  # floats
 _FUSED = ("contract", "nsz")
 _builder: ContextVar[ir.IRBuilder] = ContextVar("builder")
 
@@ -76,8 +77,12 @@ def choose(mask: ir.Value, a: Number, b: Number) -> Lanes:
 
 
 def sqrt(x: Number) -> Lanes:
-    builder, kind = _builder.get(), ir.FunctionType(_VECTOR, [_VECTOR])
-    return Lanes(builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), [_code(x)]))
+    return Lanes(_call(f"llvm.sqrt.v{LANES}f32", _VECTOR, _code(x)))
+
+
+def _call(name: str, returns: ir.Type, *arguments: ir.Value) -> ir.Value:
+    builder, kind = _builder.get(), ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +93,9 @@ class Index:
 
     def __add__(self, other: Index | int) -> Index:
         return Index(_builder.get().add(self.code, _code(other, _INTEGER)))
+
+    def __sub__(self, other: Index | int) -> Index:
+        return Index(_builder.get().sub(self.code, _code(other, _INTEGER)))
 
     def __mul__(self, other: Index | int) -> Index:
         return Index(_builder.get().mul(self.code, _code(other, _INTEGER)))
@@ -101,14 +109,15 @@ class Index:
     def among(self, numbers: Number) -> ir.Value:
         """The mask of the lanes that hold this number."""
         builder = _builder.get()
-        return builder.fcmp_ordered("==", _gathered([builder.sitofp(self.code, ir.FloatType())] * LANES), _code(numbers))
+        everywhere = _gathered([builder.sitofp(self.code, ir.FloatType())] * LANES)
+        return builder.fcmp_ordered("==", everywhere, _code(numbers))
 
 
 def loop(start: Index | int, stop: Index | int, backward: bool = False) -> Iterator[Index]:
     """Like `range`. The body is traced once, so whatever it hands to its next turn must go through an array."""
-    builder, first, end = _builder.get(), _code(start, _INTEGER), _code(stop, _INTEGER)
-    with cgutils.for_range(builder, end, first) as turn:
-        yield Index(builder.sub(builder.add(first, builder.sub(end, _INTEGER(1))), turn.index) if backward else turn.index)
+    first, end = (Index(_code(bound, _INTEGER)) for bound in (start, stop))
+    with cgutils.for_range(_builder.get(), end.code, first.code) as turn:
+        yield first + end - 1 - Index(turn.index) if backward else Index(turn.index)
 
 
 def either(condition: ir.Value) -> AbstractContextManager[Any]:
@@ -146,6 +155,13 @@ class Array:
         builder = _builder.get()
         for lane, row in enumerate(rows):
             builder.store(builder.extract_element(_code(value), _INTEGER(lane)), self._part(row)._part(column).start)
+
+    def prefetch(self, rows: int) -> None:
+        """Ask the cache for so many rows of lanes, ahead of their use. They may lie outside the array."""
+        builder, byte, word = _builder.get(), ir.IntType(8).as_pointer(), ir.IntType(32)
+        for offset in range(0, rows * LANES, _CACHE_LINE):
+            address = builder.bitcast(builder.gep(self.start, [_INTEGER(offset)]), byte)
+            _call("llvm.prefetch.p0", ir.VoidType(), address, word(0), word(3), word(1))  # data to read, kept near
 
     def _part(self, index: Index | int) -> Array:
         offset = Index(_code(index, _INTEGER))

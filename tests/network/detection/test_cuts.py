@@ -50,10 +50,16 @@ def test_the_sweeps_agree_with_enumeration(seasonal, step):
 
 
 def test_a_stations_result_does_not_depend_on_those_that_share_its_vector():
-    value = np.random.default_rng(0).normal(size=(11, 60)) + 3 * (np.arange(60) > 25)
-    one, none = np.ones_like(value), np.zeros_like(value)
+    """The records start and end apart, and one is empty."""
+    random, axis = np.random.default_rng(0), np.arange(60)
+    one = (random.integers(0, 20, (11, 1)) <= axis) & (axis < random.integers(40, 61, (11, 1)))
+    one[3] = False
+    value, none = (random.normal(size=one.shape) + 3 * (axis > 25)) * one, np.zeros(one.shape)
     evidence = np.array([value, one, none, none, one, none, none, 0.01 * one, none])
     dynamics = np.array(DYNAMICS)[:, None, None] * np.ones((11, 1))
-    together = weigh_cuts(Evidence(*evidence), Dynamics(*dynamics), 8, 120)
-    alone = weigh_cuts(Evidence(*evidence[:, 9:10]), Dynamics(*dynamics[:, 9:10]), 8, 120)
-    np.testing.assert_array_equal(np.array(together)[:, 9], np.array(alone)[:, 0])
+    together = np.array(weigh_cuts(Evidence(*evidence), Dynamics(*dynamics), 8, 120))
+    for row in range(11):
+        alone = weigh_cuts(Evidence(*evidence[:, [row]]), Dynamics(*dynamics[:, [row]]), 8, 120)
+        np.testing.assert_array_equal(together[:, row], np.array(alone)[:, 0])
+    assert not together[:, 3].any()
+    assert np.delete(together[0, :, -1] - together[0, :, 0], 3) == pytest.approx(3, abs=1.5)
