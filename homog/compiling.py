@@ -38,11 +38,6 @@ def cached_compiler(**options: Any) -> Callable[[Any], Any]:
     return compiled
 
 
-def inner_compiler(**options: Any) -> Callable[[Any], Any]:
-    """For functions that only kernels call, and that neither allocate an array nor return one. They compile faster."""
-    return numba.njit(**_OPTIONS, **{"no_cpython_wrapper": True, "_nrt": False, **options})
-
-
 @cache
 def _package_hash(folder: Path) -> str:
     return sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:10]

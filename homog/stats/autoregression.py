@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from homog.stats.rows import kernel, leaf
+from homog.stats.rows import kernel
 
 FALLBACK_RADIUS = 0.99
 
 
-@leaf
+@kernel
 def solve_in_place(matrix: np.ndarray, vector: np.ndarray, size: int) -> bool:
     """Overwrite vector[:size] with the solution; False if singular. LAPACK would cost an import of scipy."""
     for column in range(size):
@@ -51,7 +51,7 @@ def partial_correlations(phi: np.ndarray, radius: float, partial: np.ndarray) ->
     return True
 
 
-@leaf
+@kernel
 def raise_order(phi: np.ndarray, k: int, partial: float) -> None:
     """Levinson's step from the model phi[:k] to phi[:k+1]."""
     for j in range((k + 1) // 2):
@@ -60,7 +60,7 @@ def raise_order(phi: np.ndarray, k: int, partial: float) -> None:
     phi[k] = partial
 
 
-@leaf
+@kernel
 def make_causal(phi: np.ndarray, partial: np.ndarray) -> bool:
     """If the model is not causal, scale all inverse roots so that the largest is FALLBACK_RADIUS, and say so.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from homog.stats.autoregression import make_causal, solve_in_place
 from homog.stats.moments import LEAST_PAIRS, burg, implied_autocorrelations, products, sample_autocorrelations
-from homog.stats.rows import Status, kernel, leaf, summing_leaf
+from homog.stats.rows import Status, kernel, summing_kernel
 
 _GROSS = 4.5  # standard deviations of a difference
 _SHIFT = 3.5  # standard deviations of a difference, given those around it
@@ -21,7 +21,7 @@ _ROUNDING = 1e-28  # a variance this far below the squared values is rounding er
 _PASSES = 4
 
 
-@summing_leaf
+@summing_kernel
 def _mean_and_spread(d: np.ndarray) -> tuple[float, float]:
     """The mean, and the mean absolute deviation scaled to a normal standard deviation."""
     total = count = 0.0
@@ -34,7 +34,7 @@ def _mean_and_spread(d: np.ndarray) -> tuple[float, float]:
     return mean, np.sqrt(np.pi / 2) * deviation / count
 
 
-@leaf
+@kernel
 def _centred_differences(x: np.ndarray, drop_gross: bool, d: np.ndarray) -> float:
     """Fill d; return the variance below which it is only rounding error."""
     late, level = x[1:], 0.0
@@ -57,7 +57,7 @@ def _centred_differences(x: np.ndarray, drop_gross: bool, d: np.ndarray) -> floa
     return _ROUNDING * (level + abs(mean) * len(d)) ** 2
 
 
-@leaf
+@kernel
 def _excess(errors: np.ndarray, model: np.ndarray, t: int) -> tuple[float, float]:
     """The least-squares size of a lone excess in d[t], and the sum of squared errors that it explains."""
     cross = squares = 0.0
@@ -69,7 +69,7 @@ def _excess(errors: np.ndarray, model: np.ndarray, t: int) -> tuple[float, float
     return (cross / squares, cross * cross / squares) if squares >= 1 else (0.0, 0.0)
 
 
-@leaf
+@kernel
 def _remove_shifts(d: np.ndarray, errors: np.ndarray, model: np.ndarray, variance: float, energy: np.ndarray) -> int:
     """Take from d each excess that stands out, given the errors of an AR model of d; return their number.
 
@@ -98,12 +98,12 @@ def _remove_shifts(d: np.ndarray, errors: np.ndarray, model: np.ndarray, varianc
     return removed
 
 
-@leaf
-def _cleaned_autocorrelations(d: np.ndarray, robust: bool, work: np.ndarray, lags: np.ndarray, rho: np.ndarray) -> float:
+@kernel
+def _cleaned_autocorrelations(d: np.ndarray, robust: bool, work: np.ndarray, rho: np.ndarray) -> float:
     """Fill rho by Burg's method, first taking shifts out of d if robust; return the number of complete windows."""
     order = len(rho) - 1
     depth = order + 1 if robust else max(order, 1)  # one more lag shows a shift more clearly
-    errors, partials, pairs, model = work[0], lags[0, :depth], lags[1, :depth], lags[2, :depth]
+    errors, partials, pairs, model = work[0], np.empty(depth), np.empty(depth), np.empty(depth)
     for attempt in range(_PASSES):
         for t in range(len(d)):
             errors[t] = work[1, t] = d[t]
@@ -125,7 +125,7 @@ def _cleaned_autocorrelations(d: np.ndarray, robust: bool, work: np.ndarray, lag
     return pairs[max(order, 1) - 1]
 
 
-@leaf
+@kernel
 def fill_system(rho: np.ndarray, matrix: np.ndarray, vector: np.ndarray) -> None:
     """The paper's M and its right-hand side."""
     order = len(vector)
@@ -150,14 +150,14 @@ def difference_rows(
 ) -> None:
     """Fit every row whose status is OK. `count` becomes the effective length, for standard errors."""
     order, length = phi.shape[1], max(rows.shape[1] - 1, 0)
-    d, work, lags = np.empty(length), np.empty((2, length)), np.empty((3, order + 1))
+    d, work = np.empty(length), np.empty((2, length))
     rho, matrix, solution, partial = np.empty(order + 1), np.empty((order, order)), np.empty(order), np.empty(order)
     for i in range(len(rows)):
         if status[i] != Status.OK:
             continue
         for drop_gross in (robust, False):
             floor = _centred_differences(rows[i], drop_gross, d)
-            pairs = _cleaned_autocorrelations(d, drop_gross, work, lags, rho)
+            pairs = _cleaned_autocorrelations(d, drop_gross, work, rho)
             _, squares, present = products(d, d)
             variance = squares / present
             if variance > floor or not drop_gross:

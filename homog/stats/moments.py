@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from homog.stats.autoregression import raise_order
-from homog.stats.rows import leaf, summing_leaf
+from homog.stats.rows import kernel, summing_kernel
 
 LEAST_PAIRS = 6  # at every lag, and one more for each coefficient
 
 
-@summing_leaf
+@summing_kernel
 def products(early: np.ndarray, late: np.ndarray) -> tuple[float, float, float]:
     """Over the pairs with both values: the sum of products, half the sum of squares, and their number."""
     cross = squares = pairs = 0.0
@@ -23,7 +23,7 @@ def products(early: np.ndarray, late: np.ndarray) -> tuple[float, float, float]:
     return cross, squares / 2, pairs
 
 
-@leaf
+@kernel
 def sample_autocorrelations(d: np.ndarray, rho: np.ndarray) -> tuple[float, float]:
     """Fill rho; return the variance and the least number of pairs at a lag.
 
@@ -49,7 +49,7 @@ def sample_autocorrelations(d: np.ndarray, rho: np.ndarray) -> tuple[float, floa
     return variance, least
 
 
-@leaf
+@kernel
 def burg(forward: np.ndarray, backward: np.ndarray, partials: np.ndarray, pairs: np.ndarray, limit: float) -> float:
     """Fill the partial correlations, each within +-limit, and the number of complete windows behind each.
 
@@ -67,7 +67,7 @@ def burg(forward: np.ndarray, backward: np.ndarray, partials: np.ndarray, pairs:
     return variance
 
 
-@leaf
+@kernel
 def implied_autocorrelations(partials: np.ndarray, model: np.ndarray, rho: np.ndarray) -> None:
     """Fill `model` and rho with the AR model of these partial correlations, and its autocorrelations."""
     rho[0] = 1.0

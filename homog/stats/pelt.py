@@ -15,24 +15,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from homog.stats.rows import Status, kernel, leaf
+from homog.stats.rows import Status, kernel
 from homog.stats.segments import running_sums
 
 _SWEEP = 16  # steps between uses of PELT's rule
 
 
-@leaf
+@kernel
 def partition(
-    mass: np.ndarray,
-    total: np.ndarray,
-    n: int,
-    penalty: float,
-    min_size: int,
-    with_lengths: bool,
-    work: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-) -> None:
-    """Fill `previous`: for each t, the start of the last segment in the best segmentation of the first t values."""
-    best, previous, hull, sizes = work
+    mass: np.ndarray, total: np.ndarray, n: int, penalty: float, min_size: int, with_lengths: bool
+) -> np.ndarray:
+    """For each t, the start of the last segment in the best segmentation of the first t values."""
     one = np.uint64(1)  # unsigned indices spare the test for negative ones
     lag, lightest = np.uint64(min_size), np.inf
     if with_lengths:
@@ -40,8 +33,9 @@ def partition(
         for k in range(n):
             lightest = min(lightest, mass[k + 1] - mass[k])
         penalty += np.log(lightest * n / mass[n])
+    best, previous = np.zeros(n + 1), np.zeros(n + 1, np.uint64)
     # Two stacks: the starts on the hull's upper side and those on its lower. Start 0 stays at the bottom of both.
-    sizes[0], sizes[1], start = one, one, np.uint64(0)
+    hull, sizes, start = np.zeros((2, n + 2), np.uint64), np.ones(2, np.uint64), np.uint64(0)
     for t in range(lag, np.uint64(n + 1)):
         new, mass_now, total_now = t - lag, mass[t], total[t]
         least = best[start] - (total_now - total[start]) ** 2 / (mass_now - mass[start])
@@ -73,8 +67,10 @@ def partition(
                     if cost < least:
                         least, start = cost, s
         best[t], previous[t] = least + penalty, start
+    return previous
 
 
+@kernel
 def pelt_rows(
     rows: np.ndarray,
     weights: np.ndarray,
@@ -85,24 +81,8 @@ def pelt_rows(
     status: np.ndarray,
     starts: np.ndarray,
 ) -> None:
-    numbers, places = np.zeros((3, rows.shape[1] + 2)), np.zeros((5, rows.shape[1] + 2), np.uint64)
-    _pelt_rows(rows, weights, sigma, penalty, min_size, with_lengths, status, starts, numbers, places)
-
-
-@kernel
-def _pelt_rows(
-    rows: np.ndarray,
-    weights: np.ndarray,
-    sigma: np.ndarray,
-    penalty: np.ndarray,
-    min_size: int,
-    with_lengths: bool,
-    status: np.ndarray,
-    starts: np.ndarray,
-    numbers: np.ndarray,
-    places: np.ndarray,
-) -> None:
-    mass, total, times, previous = numbers[0], numbers[1], places[0], places[1]
+    length = rows.shape[1]
+    times, mass, total = np.empty(length, np.int64), np.empty(length + 1), np.empty(length + 1)
     for i in range(len(rows)):
         if status[i] != Status.OK:
             continue
@@ -110,7 +90,7 @@ def _pelt_rows(
         if n == 0:
             status[i] = Status.ILL_SCALED
             continue
-        partition(mass, total, n, penalty[i], min_size, with_lengths, (numbers[2], previous, places[2:4], places[4]))
+        previous = partition(mass, total, n, penalty[i], min_size, with_lengths)
         start = previous[n]
         while start:
             starts[i, times[start]] = True

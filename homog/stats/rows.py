@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homog.compiling import cached_compiler, inner_compiler
+from homog.compiling import cached_compiler
 from homog.errors import HomogError, suggestion
 from homog.stats.labelled import time_last
 
 kernel: Any = cached_compiler()
-leaf: Any = inner_compiler()
 # Sums may be reordered, which lets them vectorize. NaN keeps its meaning.
-summing_leaf: Any = inner_compiler(fastmath={"reassoc", "nsz"})
+summing_kernel: Any = cached_compiler(fastmath={"reassoc", "nsz"})
 
 _LARGEST = 1e140  # squares of anything larger may overflow when summed
 

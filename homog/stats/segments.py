@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from homog.stats.rows import kernel, leaf
+from homog.stats.rows import kernel
 
 NO_WEIGHTS = np.empty((0, 0))
 MOST_SQUARES = 1e13  # in noise variances: beyond it, the rounding of a sum rivals a penalty
 _MOST_MASS = 1e15  # in lightest weights: beyond it, a weight vanishes from the sum
 
 
-@leaf
+@kernel
 def running_sums(
     rows: np.ndarray, weights: np.ndarray, i: int, sigma: float, times: np.ndarray, mass: np.ndarray, total: np.ndarray
 ) -> int:

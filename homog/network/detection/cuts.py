@@ -256,5 +256,5 @@ def _backward(work: _Work, rows: list[Index]) -> None:
             store(derivatives[slot], accumulate(load(derivatives[slot]), belief[0] * (1 / whole[0]), share))
         for field in range(3):
             out[field] /= out[_TOTAL]
-        for field in loop(0, work.posterior.shape[0]):
-            work.posterior[field].scatter(rows, t, out[field])
+        for part in loop(0, work.posterior.shape[0]):
+            work.posterior[part].scatter(rows, t, out[part])

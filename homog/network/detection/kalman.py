@@ -52,7 +52,7 @@ def _student(error: Number, covariance: Vector, variance: Number) -> Innovation:
     """A wild value counts as a noisy one. `variance` is the part that the state gives the innovation."""
     plain = 1 / (variance + 1)
     stretch = 1 + error * error * plain * (1 / FREEDOM)
-    density = larger(1 / stretch, 0.03)  # the floor keeps its eighth power within float32
+    density: Number = larger(1 / stretch, 0.03)  # the floor keeps its eighth power within float32
     density = density * density
     density = density * density
     precision = 1 / (variance + stretch * (FREEDOM / (FREEDOM + 1)))

@@ -118,9 +118,8 @@ def _peaks(chance: np.ndarray, rises: np.ndarray, forced: np.ndarray, model: Mod
         taken = np.clip(1 - (offered.cumsum(1) - offered), 0, offered)
         left[window] -= taken
         found.append((rows, peak - margin, taken[:, np.argsort(by_distance)]))
-        around = peak[:, None] + np.arange(-margin, margin + 1)
-        changed = _scores(*(x[rows[:, None], around] for x in (left, way, pending)), model)
-        score[rows[:, None], around[:, model.near : -model.near]] = changed
+        near = rows[:, None], peak[:, None] + np.arange(-margin, margin + 1)
+        score[near[0], near[1][:, model.near : -model.near]] = _scores(left[near], way[near], pending[near], model)
     station, date, mass = (np.concatenate(column) for column in zip(*found, strict=True))
     order = np.argsort(station, kind="stable")
     return station[order], date[order], mass[order]
