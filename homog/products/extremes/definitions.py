@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from xclim import indices as xi
-from xclim.indices import run_length
 
 from homog.products.extremes import percentiles
 from homog.products.extremes.days import Calendar, Days
@@ -78,8 +77,8 @@ class Block:
     def spell_days(self, name: str, sign: int) -> np.ndarray:
         """Days in spells beyond that percentile. A spell ends with its year, and there is no bootstrap."""
         _, limits = self._percentiles(name, sign)
-        beyond = self.for_xclim(sign * self.days[name].compared - limits) > 0
-        days = run_length.windowed_run_count(beyond, SPELL, ufunc_1dim=False).values
+        lasted = _days_so_far(self.calendar.by_year(sign * self.days[name].compared - limits) > 0)
+        days = SPELL * (lasted == SPELL).sum(-1) + (lasted > SPELL).sum(-1)
         return np.where(self._has_limits(limits), days, np.nan)
 
     def wettest_five_days(self) -> xr.DataArray:
@@ -91,7 +90,8 @@ class Block:
         """A spell belongs to the year in which it ends. A year that lies wholly inside one has no value."""
         rain = self.days["prcp"].read
         inside = rain >= WET if wet else rain < WET
-        lengths = run_length.rle(xr.DataArray(inside, dims=("row", "time")), index="last").values
+        goes_on = inside & np.pad(inside[:, 1:], ((0, 0), (0, 1)))
+        lengths = np.where(goes_on, np.nan, _days_so_far(inside))
         return np.fmax.reduce(self.calendar.by_year(lengths), axis=-1)
 
     def rain_above(self, p: float) -> np.ndarray:
@@ -111,8 +111,15 @@ class Block:
         return self.calendar.complete(limits)
 
 
-def _first_spell(days: np.ndarray) -> np.ndarray:
-    return run_length.first_run(xr.DataArray(days, dims=("row", "year", "time")), SPELL, ufunc_1dim=False).values
+def _days_so_far(inside: np.ndarray) -> np.ndarray:
+    """Of each day's spell, along the last axis. xclim's own count compiles for many seconds in every process."""
+    day = np.arange(1, inside.shape[-1] + 1, dtype=np.int32)
+    return day - np.maximum.accumulate(day * ~inside, axis=-1)
+
+
+def _first_spell(inside: np.ndarray) -> np.ndarray:
+    complete = _days_so_far(inside) == SPELL
+    return np.where(complete.any(-1), complete.argmax(-1) - SPELL + 1, np.nan)
 
 
 class Index(NamedTuple):

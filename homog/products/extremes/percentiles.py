@@ -36,15 +36,15 @@ def thresholds(samples: np.ndarray, p: float) -> np.ndarray:
 def share_above(values: np.ndarray, day: np.ndarray, year: np.ndarray, samples: np.ndarray, p: float) -> np.ndarray:
     """For values of the base period: in what share of the replacements each lies above the percentile."""
     years, each = samples.shape[1], np.arange(len(values))
-    windows = samples[day]
-    below = sum((windows[..., n] < values[:, None]).astype(np.int32) for n in range(WINDOW))
-    present = np.isfinite(samples).sum(2)[day]
-    below, present = (x + (x.sum(1) - x[each, year])[:, None] for x in (np.asarray(below), present))
-    rank, _ = _rank(present, p)
+    by_place = np.ascontiguousarray(np.moveaxis(samples, 2, 0))
+    below = sum((place[day] < values[:, None]).astype(np.int16) for place in by_place)
+    present = np.isfinite(by_place).sum(0, dtype=np.int16)[day]
+    below, present = (x + (x.sum(1, dtype=np.int16) - x[each, year])[:, None] for x in (np.asarray(below), present))
+    rank = _rank(np.arange(years * WINDOW + WINDOW + 1), p)[0].astype(np.int16).take(present)
     above, valid = below > rank, (present >= LEAST_SHARE * years * WINDOW) & (np.arange(years) != year[:, None])
     value, other = np.nonzero(valid & (below == rank))  # it lies between the two that the percentile lies between
-    drawn = windows[value]
-    drawn[np.arange(len(value)), year[value]] = windows[value, other]
+    drawn = samples[day[value]]
+    drawn[np.arange(len(value)), year[value]] = samples[day[value], other]
     above[value, other] = values[value] > quantile(drawn.reshape(len(value), years * WINDOW), p)
     return (above & valid).sum(1) / (years - 1)
 
