@@ -10,6 +10,7 @@ from homog import Decision, HomogError, HomogWarning
 from homog.annual import in_months
 from homog.archive.comparison.value import explain
 from homog.pipeline import reprocess
+from homog.report.figures import Figures
 from homog.report.station_charts import station_charts
 from homog.report.view import View
 from homog.routine.append import update
@@ -93,6 +94,12 @@ def test_the_charts_show_the_years_as_given(gauges, result):
     series, departure, _ = next(station_charts(View(in_months(result)), [0]))
     np.testing.assert_array_equal(series.layers[0].y, gauges.prcp[0])
     assert "Months" not in [layer.label for layer in departure.layers]
+
+
+def test_the_report_invents_no_months_or_seasons(result):
+    tables = Figures(result, View(result)).of_station(3)
+    assert [row[0] for row in tables["trends"]] == ["Year"]
+    assert tables["1981-2010"][0] == ["Raw", f"{float(result.prcp_raw[3].sel(time=slice('1981', '2010')).mean()):.0f}"]
 
 
 def test_from_a_table_to_the_files_and_the_report(gauges, command, tmp_path, monkeypatch):

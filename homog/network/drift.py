@@ -23,7 +23,8 @@ from homog.network.references.departures import compare
 from homog.network.state import Block, Prior, State, ratio, sums_over
 from homog.schema import Status
 
-_TRIED = np.linspace(-6, 6, 64, dtype=np.float32)  # noise over the record, on either side of the rough drift
+_TRIED = 96  # slopes
+_REACH = 6.0  # noise over the record, by which they go beyond both the rough slope and none
 
 
 def without_drift(state: State, scheduler: Scheduler) -> State:
@@ -46,7 +47,7 @@ def _rough_slopes(block: Block) -> np.ndarray:
     slopes = np.zeros((len(own.adjusted), 1), np.float32)
     for row in np.flatnonzero(own.stations.gridded):
         time, departure = np.flatnonzero(comparison.worth[row] * comparison.support[row]), comparison.departure[row]
-        if lag := min(own.model.drift_lag, len(time) // 2):
+        if lag := min(own.model.drift_lag, len(time) // 10):
             slopes[row] = np.median((departure[time[lag:]] - departure[time[:-lag]]) / (time[lag:] - time[:-lag]))
     return slopes
 
@@ -56,9 +57,10 @@ def _slopes(block: Block, prior: Prior) -> np.ndarray:
     for row in np.flatnonzero(own.stations.trusted & own.stations.gridded):
         seen, rough, slopes[row] = np.flatnonzero(own.noise.precision[row]), slopes[row, 0], 0
         if len(seen) >= own.method.min_months:
-            tried = rough + _TRIED * np.float32(own.noise.unit[row] / np.ptp(seen))
+            reach = _REACH * own.noise.unit[row] / np.ptp(seen)
+            tried = np.linspace(min(rough, 0) - reach, max(rough, 0) + reach, _TRIED, dtype=np.float32)
             log = _log_likelihood(own.of(slice(row, row + 1)), departure[row], tried, prior)
-            log -= np.log1p((1200 * tried / (own.model.drift * prior.noise)) ** 2)
+            log -= np.log1p((1200 * tried / (own.model.drift * own.noise.unit[row])) ** 2)
             slopes[row] = np.average(tried, weights=np.exp(log - log.max()))
     return slopes
 

@@ -40,7 +40,7 @@ class Model:
     map_ridge: float = 3.0  # stations' worth of belief that the map is flat
     map_degree: int = 2  # of the polynomial in time that regional differences follow
     drift: float = 1.0  # noise a century: the scale of the Cauchy prior on a trusted grid's drift
-    drift_lag: int = 48  # months over which differences give a rough first value of that drift
+    drift_lag: int = 48  # months, at most, over which differences give a rough first value of that drift
 
     # Outliers
     outlier: float = 5.5  # noise, from the running median of the departures

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from homog.archive.result.summary import GRID_CAUTION, has_untested_grid
 from homog.report.charts import STYLES
 from homog.report.figures import Figures, number
 from homog.schema import Status
@@ -41,13 +42,14 @@ def _found(figures: Figures) -> str:
     tested, stations = int((view["status"] < Status.REFERENCE_ONLY).sum()), view.breaks["station_id"].nunique()
     if not tested:
         return "No station could be compared with neighbours, so nothing was changed."
+    among = f"the {tested:,} stations that could be tested" if tested > 1 else "the one station that could be tested"
     if not stations:
-        return f"No artificial step was found at the {tested:,} stations that could be tested."
+        return f"No artificial step was found at {among}."
     sizes = view.breaks["size"].to_numpy(float)
     typical = np.median(100 * np.expm1(abs(np.log(sizes))) if view.by_ratio else abs(sizes))
     size = f"{typical:.0f}%" if view.by_ratio else f"{float(f'{typical:.2g}'):g} {view.units}"
     steps = "1 artificial step" if len(sizes) == 1 else f"{len(sizes):,} artificial steps"
-    return f"{steps}, typically of {size.strip()}, at {stations:,} of the {tested:,} stations that could be tested."
+    return f"{steps}, typically of {size.strip()}, at {f'{stations:,} of ' * (tested > 1)}{among}."
 
 
 def _trend(figures: Figures) -> str:
@@ -76,11 +78,12 @@ def _normals(figures: Figures) -> str:
             change = 100 * (adjusted[stations] / raw[stations] - 1) if view.by_ratio else (adjusted - raw)[stations]
             most, units = abs(change).argmax(), "%" if view.by_ratio else f" {view.units}".rstrip()
             name = view.names[stations[most]] or view.ids[stations[most]]
-            extreme = f", and most at {name} ({figures.trend_text(change[most])}{units})."
+            largest = figures.trend_text(change[most])
+            extreme = f", and most at {name} ({largest}{units})."
             sentences.append(
                 f"For {period}, the annual normals of {len(stations):,} station{'s' * (len(stations) > 1)} change by"
                 f" {figures.trend_text(change.mean())}{units} on average"
-                + (extreme if len(stations) > 1 and change[most] else ".")
+                + (extreme if len(stations) > 1 and largest != figures.trend_text(0.0) else ".")
             )
     return " ".join(sentences) or "No tested station has enough years for a recent 30-year normal."
 
@@ -96,7 +99,9 @@ def _trust(figures: Figures) -> str:
     if f"{view.variable}_trend_is_weak" in view.result and view["trend_is_weak"]:
         sentences.append("The network does not pin its own trend down well: compare it with an outside record.")
     elif 0 < tested < _FEW_STATIONS:
-        sentences.append(f"With only {tested} stations, compare the trend with an outside record.")
+        sentences.append(f"With only {tested} station{'s' * (tested > 1)}, compare the trend with an outside record.")
+    if has_untested_grid(view.result, view.variable):
+        sentences.append(GRID_CAUTION)
     if untested := int((view["status"] > Status.NO_DATA).sum()):
         sentences.append(f"{untested:,} station{'s' * (untested > 1)} could not be tested, and may still hold steps.")
     return " ".join(sentences) or "There is no trend to judge."

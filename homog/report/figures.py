@@ -50,12 +50,12 @@ class Figures:
 
     @cached_property
     def headings(self) -> dict[str, Heading]:
-        view, months = self.view, list(calendar.month_abbr[1:])
+        view, months = self.view, [] if self.view.is_annual else list(calendar.month_abbr[1:])
         headings = {
             period: Heading(
                 view.label(f"Normals for {period}"),
                 ["", *months, "Year"],
-                "A month needs 80% of the years. The margin is half the 90% interval that the adjustments give.",
+                "A normal needs 80% of the years. The margin is half the 90% interval that the adjustments give.",
             )
             for period in self.normals
         }
@@ -94,7 +94,7 @@ class Figures:
         return number(value, 1 if self.view.by_ratio else 2, signed=True)
 
     def _normal_rows(self, parts: np.ndarray) -> Rows:
-        raw, adjusted, lower, upper = parts[:, [*range(12), -1]]
+        raw, adjusted, lower, upper = parts[:, [0] if self.view.is_annual else [*range(12), -1]]  # see `in_months`
         rows = {"Raw": raw, "Adjusted": adjusted, "Margin": (upper - lower) / 2}
         return [
             [label, *(number(x, self.decimals) for x in row)] for label, row in rows.items() if np.isfinite(row).any()
@@ -105,7 +105,7 @@ class Figures:
         return [
             [*row[:3], f"{row[3]} to {row[4]}"]
             for row, known in zip(texts, np.isfinite(parts[1]), strict=True)
-            if known
+            if known and (row[0] == "Year" or not self.view.is_annual)
         ]
 
     @cached_property

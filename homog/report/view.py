@@ -84,6 +84,8 @@ class View:
         self.ids, self.names = self.result["station_id"].values, self.result["station_name"].values
         self.months = years_of(self.result["time"].values)
         self.breaks = break_table(self.result, self.variable)
+        if self.is_annual:  # a station redone in the review is still in months
+            self.breaks["cycle_size"] = np.nan
         if not self._has_its_neighbours():
             raise HomogError(
                 "Stations were taken out of this result or reordered, so their neighbours can no longer be found."

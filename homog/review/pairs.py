@@ -60,4 +60,5 @@ def _pair_chart(view: View, station: int, other: int, shared: np.ndarray, km: fl
     )
     name = " ".join(filter(None, (other_id, other_name)))
     axis = Axis.around(label, bulk, annual, log=view.by_ratio, baseline=float(view.by_ratio))
-    return Chart(f"{name}, {km:.0f} km", "", time_axis, axis, tuple(layer for layer in layers if layer.x.size))
+    shown = tuple(layer for layer in layers[view.is_annual :] if layer.x.size)  # years have no months to show
+    return Chart(f"{name}, {km:.0f} km", "", time_axis, axis, shown)

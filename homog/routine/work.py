@@ -15,6 +15,7 @@ from homog._version import __version__
 from homog.archive import open_result, summary_text, write_result
 from homog.archive.comparison.difference import compare
 from homog.archive.comparison.gates import failed_gates
+from homog.archive.files import netcdf_file
 from homog.archive.result.provenance import utc_now
 from homog.archive.workspace import Departure, Run, Workspace
 from homog.archive.workspace.folder import Kind
@@ -203,7 +204,11 @@ class Work:
 
     def _departures_text(self, run: Run) -> str:
         if not run.departures:
-            return "No station departs from its neighbours." if run.kind == "update" else ""
+            if run.kind != "update":
+                return ""
+            with netcdf_file(run.result_path) as file:
+                watched = file.frequency != "annual"
+            return "No station departs from its neighbours." if watched else "Years are not watched for departures."
         new = self._newly_departing(run)
         lines = [f"{d.text()} (new)" for d in new] + [d.text() for d in run.departures if d not in new]
         return "\n  ".join([f"Departing from their neighbours, and not adjusted for it: {len(lines):,}", *lines])

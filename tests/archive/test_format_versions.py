@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from homog import break_table, open_result, to_frame, write_result
+from homog import break_table, open_result, pair_table, to_frame, write_result
 from homog.archive import provenance_of, summary_text
 from homog.archive.release import record
 from homog.archive.release.bag import check_bag, payload_path
@@ -16,6 +16,7 @@ from homog.archive.result import provenance
 from homog.archive.workspace.inputs import read_inputs
 from homog.config import parse_config
 from homog.schema import monthly_view
+from homog.surroundings import with_surroundings
 
 FIXTURES = Path(__file__).parent / "formats"
 
@@ -57,6 +58,29 @@ def test_a_result_of_version_2_opens():
     assert break_table(result)[["size", "provisional"]].round().values.tolist() == [[3, 0], [3, 1]]
     assert provenance_of(result)["model"]["provisional"] == 24
     assert summary_text(result).startswith("tavg: 4 stations, monthly, 2015-01 to 2024-12")
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "breaks", "beside"),
+    [
+        ("surroundings", "Surroundings: 4 stations", 1, ["c", "d", "e", "f"]),
+        ("grid", "Reference grid: read at 1 place", 1, ["grid at a"]),
+        ("pair", "1 between the two stations", 0, []),
+        ("annual", "4 stations, annual, 1980 to 2019", 1, []),
+    ],
+)
+def test_the_kinds_of_result_of_version_2_open_whole(name, said, breaks, beside, tmp_path):
+    """Simulated. In each, station a rises by 3 in January 2000."""
+    shutil.unpack_archive(FIXTURES / "result-v2-kinds.zip", tmp_path)
+    result = open_result(tmp_path / f"{name}.nc")
+    assert said in summary_text(result)
+    assert result.sizes["breakpoint"] == breaks
+    (found,) = (break_table(result) if breaks else pair_table(result)).itertuples()
+    assert (found.station_id, str(found.time)[:7], round(found.size)) == ("a", "2000-01", 3)
+    whole = with_surroundings(result)
+    assert list(whole["station_id"].values[result.sizes["station"] :]) == beside
+    assert whole["tavg_raw"].notnull().all()
+    xr.testing.assert_equal(open_result(write_result(result, tmp_path / "again.nc")), result)
 
 
 def test_a_release_of_version_1_is_verified_and_its_inputs_are_read(release_v1):

@@ -126,6 +126,12 @@ def test_a_station_loses_its_step_and_gains_no_drift(saved, step, others):
     assert result.sizes["breakpoint"] == bool(step)
     assert np.abs(result.tavg_adjustment[0] - step * ~LATE).mean() < 0.1
     assert "Reference grid" in summary_text(result)
+    assert ("a break may be its own" in summary_text(result)) == (others < 2)
+
+
+def test_a_large_step_in_a_short_record_is_not_taken_for_drift(saved):
+    result = homog.homogenize(stations(4 * LATE).sel(time=slice("1975", "1984")), reference_grid=saved(grid()))
+    assert homog.break_table(result)["size"].tolist() == [pytest.approx(4, abs=0.3)]
 
 
 def test_a_step_of_the_grid_is_not_given_to_four_stations(saved):

@@ -19,6 +19,7 @@ from homog.schema import (
     variables_of,
 )
 
+GRID_CAUTION = "Too few stations test the reanalysis, so a break may be its own. Compare the breaks with the history."
 _SMALL = 30  # stations
 _STATUSES = {
     Status.ADJUSTED: "adjusted",
@@ -56,14 +57,22 @@ def summary_text(result: xr.Dataset) -> str:
     return "\n".join([*lines, *([CAUTION] if frequency == "annual" else _surroundings(result))])
 
 
+def has_untested_grid(result: xr.Dataset, variable: str) -> bool:
+    if SURROUNDING not in result.dims:
+        return False
+    origin, status = (result[f"surrounding_{name}"].values for name in ("origin", f"{variable}_status"))
+    return bool(((origin == Origin.GRID) & (status == Status.REFERENCE_ONLY)).any())
+
+
 def _surroundings(result: xr.Dataset) -> list[str]:
     if SURROUNDING in result.dims:
         counts = np.bincount(result["surrounding_origin"].values, minlength=len(Origin))
         lines = {
             Origin.SURROUNDINGS: "Surroundings: {:,} station{}, left out of these figures",
-            Origin.GRID: "Reference grid: read at {:,} place{}; its trend is not used",
+            Origin.GRID: "Reference grid: read at {:,} place{}, and allowed to drift",
         }
-        return [line.format(counts[o], "s" * int(counts[o] > 1)) for o, line in lines.items() if counts[o]]
+        said = [line.format(counts[o], "s" * int(counts[o] > 1)) for o, line in lines.items() if counts[o]]
+        return said + [GRID_CAUTION] * any(has_untested_grid(result, name) for name in variables_of(result))
     if result.sizes["station"] <= _SMALL and not result["reference_only"].any():
         return ["So small a network would gain from the stations around it: see --surroundings, or [surroundings]."]
     return []

@@ -53,7 +53,7 @@ function breaksCard(variable, breaks, tested) {
     simpleTable(columns, breaks),
     note(
       `${meaning}; a date is the first month or year at the new level. Intervals are 90%.` +
-        " Cycle is the amplitude of the change in the annual cycle.",
+        (columns.includes(cycle) ? " Cycle is the amplitude of the change in the annual cycle." : ""),
     ),
   );
 }

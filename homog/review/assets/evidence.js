@@ -1,6 +1,7 @@
 // One station: the report's charts and tables, with the month in question marked.
 
 const ZOOM_YEARS = 12;
+const asMonth = (date) => date.padEnd(7, "-01"); // annual records date a break by its year
 const yearOf = (month) => Number(month.slice(0, 4)) + (Number(month.slice(5)) - 1) / 12;
 
 function monthOf(year) {
@@ -40,9 +41,10 @@ function evidence(data, variable, view, rulings) {
     ["Adjusted", "No breaks found"].includes(data.status),
   );
   breaks.querySelectorAll("tbody tr").forEach((row, index) => {
-    const date = data.breaks[index].time;
+    const { time } = data.breaks[index];
+    const date = asMonth(time);
     row.cells[0].replaceChildren(
-      html("button", { "aria-pressed": String(date === view.date), onclick: () => view.choose(date) }, date),
+      html("button", { "aria-pressed": String(date === view.date), onclick: () => view.choose(date) }, time),
     );
   });
   return [
@@ -59,7 +61,7 @@ function evidence(data, variable, view, rulings) {
       html(
         "p",
         { class: "lead" },
-        "Raw against raw, by month and by year. A step of this station shows in every pair. Blue triangles are the neighbour's own breaks.",
+        `Raw against raw, by ${data.annual ? "" : "month and by "}year. A step of this station shows in every pair. Blue triangles are the neighbour's own breaks.`,
       ),
     html(
       "div",

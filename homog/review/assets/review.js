@@ -133,7 +133,7 @@ function drawStation() {
     button(zoomed ? "Whole record" : "Zoom", "z", item.date, toggleZoom),
   );
   const choose = (date) => {
-    const { size, probability } = data.breaks.find((row) => row.time === date);
+    const { size, probability } = data.breaks.find((row) => asMonth(row.time) === date);
     open({ ...item, date, size, probability, why: [] });
   };
   const view = { date: item.date, zoomed, pick, choose };
