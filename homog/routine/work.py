@@ -207,7 +207,7 @@ class Work:
             if run.kind != "update":
                 return ""
             with netcdf_file(run.result_path) as file:
-                watched = file.frequency != "annual"
+                watched = file.homog_frequency != "annual"
             return "No station departs from its neighbours." if watched else "Years are not watched for departures."
         new = self._newly_departing(run)
         lines = [f"{d.text()} (new)" for d in new] + [d.text() for d in run.departures if d not in new]
