@@ -1,9 +1,9 @@
 """A grid's straight drift from the stations, which is taken out of it before the passes.
 
 A straight drift and a staircase of steps look alike, and passes that fit them in turn stay with whichever they began.
-A grid that is tested needs only a rough slope to begin with. Beside one or two stations the grid is taken at its word,
-and the slope b is its mean over all slopes and cuts. With d the departures, C their noise's covariance and L(b) the
-mean level over all cuts of d - b t, the likelihood Z of b follows from
+A grid that is tested needs only a rough slope, as its own steps take up the rest. Beside one or two stations the grid
+is taken at its word, and the slope b is its mean over all slopes and cuts. With d the departures, C their noise's
+covariance and L(b) the mean level over all cuts of d - b t, the likelihood Z of b follows from
 
     d log Z / d b = t' C**-1 (d - b t - L(b)).
 """

@@ -167,13 +167,13 @@ def test_a_config_keeps_only_the_extract_and_reproduces_from_it(saved, tmp_path)
     assert reproduce(data.parent, record) == 0
 
 
-def test_a_real_station_against_a_real_reanalysis(real_data):
+@pytest.mark.parametrize("only", ["USC00190736", "USC00190120,USC00190535,USC00190736"])
+def test_real_stations_against_a_real_reanalysis(real_data, only):
     folder, grid = real_data / "ghcn-daily", real_data / "reanalysis" / "20cr-northeast-us-daily.nc"
-    options = {"stations": folder / "ghcnd-stations.txt", "variable": "tmax", "only": "USC00190736"}
-    records = monthly_records(homog.read(folder / "new-england.tar.gz", **options), Method()).sel(
-        time=slice("1970", "2011")
-    )
+    options = {"stations": folder / "ghcnd-stations.txt", "variable": "tmax", "only": only}
+    days = homog.read(folder / "new-england.tar.gz", **options).sel(time=slice("1970", "2011"))
+    records = monthly_records(days, Method())
     late = records.time.values >= np.datetime64("1990-01")
-    records.tmax.values[0] += 1.5 * late
-    adjustment = homog.homogenize(records, reference_grid=grid).tmax_adjustment.values[0]
+    records.tmax.values[-1] += 1.5 * late
+    adjustment = homog.homogenize(records, reference_grid=grid).tmax_adjustment.values[-1]
     assert adjustment[~late].mean() - adjustment[late].mean() == pytest.approx(1.5, abs=0.5)

@@ -74,9 +74,7 @@ def _fit(block: Block, prior: Prior) -> Pass:
     level, cycle, weight = fit.posterior.level, fit.cycle, own.noise.precision
     cell_worth = sums_over(worth)
     change, cell_weight = (level - own.level) + (cycle - own.cycle), sums_over(weight)
-    # A grid's drift counts in every month that a station shares, even where too few do to test it.
-    counted = np.where(own.stations.gridded[:, None], worth * support, weight)
-    mean_departure = ratio(sums_over(counted * departure), sums_over(counted)) + own.offset
+    mean_departure = ratio(sums_over(weight * departure), cell_weight) + own.offset
     return Pass(
         level=level,
         cycle=cycle,

@@ -16,9 +16,7 @@ from homog.network.state import State
 
 def climate_map(state: State, scheduler: Scheduler) -> WeightedSum:
     """P: the value at each station of a ridge regression over it and its candidates, on place and height."""
-    candidates, gridded = state.neighbours.candidates, state.stations.gridded & state.stations.tested
-    if gridded.any():  # a grid is a map of its own, so its drift from the stations is taken for climate too
-        candidates = np.where(gridded[candidates] | gridded[:, None, None], -1, candidates)
+    candidates = state.neighbours.candidates
     itself = np.broadcast_to(np.arange(len(candidates), dtype=np.int32)[:, None, None], (*candidates.shape[:2], 1))
     position = np.concatenate([itself, candidates], axis=2)
     weight = scheduler.over_rows(lambda rows: _weights(state, position[rows]), state.adjusted.shape)
