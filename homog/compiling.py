@@ -12,11 +12,12 @@ from typing import Any
 import numba
 from numba.core import event
 
-_NOTICE = "homog is compiling its kernels. Each is compiled once, on first use; this can take a minute or two."
+_NOTICE = "homog is compiling its kernels. Each is compiled once, on first use; this can take half a minute."
 _NOTICE_WITHOUT_CACHE = (
-    "homog is compiling its kernels, which can take a minute or two. It has nowhere to keep them, and so will do this"
+    "homog is compiling its kernels, which can take half a minute. It has nowhere to keep them, and so will do this"
     " on every run. To keep them, set NUMBA_CACHE_DIR to a folder that you can write to."
 )
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def cached_compiler(**options: Any) -> Callable[[Any], Any]:
@@ -29,10 +30,10 @@ def cached_compiler(**options: Any) -> Callable[[Any], Any]:
     def compiled(function: Any) -> Any:
         function.__qualname__ += "_" + _package_hash(Path(function.__code__.co_filename).parent)
         try:
-            return numba.njit(cache=True, **options)(function)
+            return numba.njit(cache=True, **_OPTIONS, **options)(function)
         except RuntimeError:  # numba has found no folder that it may write to
             _Announcer.notice = _NOTICE_WITHOUT_CACHE
-            return numba.njit(**options)(function)
+            return numba.njit(**_OPTIONS, **options)(function)
 
     return compiled
 
