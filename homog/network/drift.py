@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from homog.network.adjustment.passes import fit_each
 from homog.network.detection.fit import fit_stations
 from homog.network.detection.prior import first_prior
 from homog.network.execution.blocks import Scheduler
@@ -39,6 +40,15 @@ def without_drift(state: State, scheduler: Scheduler) -> State:
     history = state.mark[state.neighbours.position[..., 0].max(1)]  # of the station beside each grid series
     slopes = scheduler.map(partial(_slopes, prior=prior), replace(state, noise=level.noise, mark=history))
     return replace(state, adjusted=state.adjusted - slopes * time)
+
+
+def with_grid_steps(state: State, prior: Prior, scheduler: Scheduler) -> State:
+    """Fit the grid before any station. Its series share their steps, and together could outvote the stations."""
+    tested = (state.stations.tested & state.stations.gridded)[:, None]
+    if not tested.any():
+        return state
+    level = fit_each(state, prior, scheduler).level * tested
+    return replace(state, adjusted=state.adjusted - level, level=state.level + level)
 
 
 def _rough_slopes(block: Block) -> np.ndarray:

@@ -11,7 +11,7 @@ from homog.errors import HomogError
 from homog.network.adjustment.joint import JointFit
 from homog.network.adjustment.passes import fit_each, fit_together
 from homog.network.detection.prior import first_prior, learn
-from homog.network.drift import without_drift
+from homog.network.drift import with_grid_steps, without_drift
 from homog.network.execution.blocks import Scheduler
 from homog.network.noise.estimate import estimate_noise, with_slow_noise
 from homog.network.references.climate import climate_map
@@ -34,6 +34,7 @@ def solve(
     tell("Noise: difference Yule-Walker", 0.12)
     state = estimate_noise(without_drift(state, scheduler), scheduler)
     prior, stride, before = known or with_slow_noise(first_prior(state), state), 1.0, np.inf
+    state = with_grid_steps(state, prior, scheduler)
     for passes in range(1, model.most_passes + 1):
         tell("Detection: weighing every cut, and fitting all stations together", 0.85 - 0.65 * 0.8**passes)
         asked = fit_each(state, prior, scheduler)

@@ -134,10 +134,7 @@ def test_a_large_step_in_a_short_record_is_not_taken_for_drift(saved):
     assert homog.break_table(result)["size"].tolist() == [pytest.approx(4, abs=0.3)]
 
 
-OVERSHOOTS = pytest.mark.xfail(reason="Newton's step can move all series at once, and the stations keep the step")
-
-
-@pytest.mark.parametrize("step", [0, pytest.param(1.5, marks=OVERSHOOTS)])
+@pytest.mark.parametrize("step", [0, 1.5])
 def test_a_step_of_the_grid_is_not_given_to_four_stations(saved, step):
     result = homog.homogenize(stations(step * LATE, 0, 0, 0), reference_grid=saved(grid(MONTHS >= "1995-01")))
     assert homog.break_table(result).station_id.tolist() == ["a"] * bool(step)
