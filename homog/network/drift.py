@@ -1,9 +1,9 @@
 """A grid's straight drift from the stations, which is taken out of it before the passes.
 
 A straight drift and a staircase of steps look alike, and passes that fit them in turn stay with whichever they began.
-A grid that is tested needs only a rough slope to begin with. Beside one or two stations the grid is taken at its word,
-and the slope b is its mean over all slopes and cuts. With d the departures, C their noise's covariance and L(b) the
-mean level over all cuts of d - b t, the likelihood Z of b follows from
+A grid that is tested needs only a rough slope, as its own steps take up the rest. Beside one or two stations the grid
+is taken at its word, and the slope b is its mean over all slopes and cuts. With d the departures, C their noise's
+covariance and L(b) the mean level over all cuts of d - b t, the likelihood Z of b follows from
 
     d log Z / d b = t' C**-1 (d - b t - L(b)).
 """
@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from homog.network.adjustment.passes import fit_each
 from homog.network.detection.fit import fit_stations
 from homog.network.detection.prior import first_prior
 from homog.network.execution.blocks import Scheduler
@@ -23,7 +24,8 @@ from homog.network.references.departures import compare
 from homog.network.state import Block, Prior, State, ratio, sums_over
 from homog.schema import Status
 
-_TRIED = np.linspace(-6, 6, 64, dtype=np.float32)  # noise over the record, on either side of the rough drift
+_TRIED = 96  # slopes
+_REACH = 6.0  # noise over the record, by which they go beyond both the rough slope and none
 
 
 def without_drift(state: State, scheduler: Scheduler) -> State:
@@ -40,13 +42,22 @@ def without_drift(state: State, scheduler: Scheduler) -> State:
     return replace(state, adjusted=state.adjusted - slopes * time)
 
 
+def with_grid_steps(state: State, prior: Prior, scheduler: Scheduler) -> State:
+    """Fit the grid before any station. Its series share their steps, and together could outvote the stations."""
+    tested = (state.stations.tested & state.stations.gridded)[:, None]
+    if not tested.any():
+        return state
+    level = fit_each(state, prior, scheduler).level * tested
+    return replace(state, adjusted=state.adjusted - level, level=state.level + level)
+
+
 def _rough_slopes(block: Block) -> np.ndarray:
     """On (station, 1): the median slope between months some years apart, few of which span a step."""
     own, comparison = block.own, compare(block)
     slopes = np.zeros((len(own.adjusted), 1), np.float32)
     for row in np.flatnonzero(own.stations.gridded):
         time, departure = np.flatnonzero(comparison.worth[row] * comparison.support[row]), comparison.departure[row]
-        if lag := min(own.model.drift_lag, len(time) // 2):
+        if lag := min(own.model.drift_lag, len(time) // 10):
             slopes[row] = np.median((departure[time[lag:]] - departure[time[:-lag]]) / (time[lag:] - time[:-lag]))
     return slopes
 
@@ -56,9 +67,10 @@ def _slopes(block: Block, prior: Prior) -> np.ndarray:
     for row in np.flatnonzero(own.stations.trusted & own.stations.gridded):
         seen, rough, slopes[row] = np.flatnonzero(own.noise.precision[row]), slopes[row, 0], 0
         if len(seen) >= own.method.min_months:
-            tried = rough + _TRIED * np.float32(own.noise.unit[row] / np.ptp(seen))
+            reach = _REACH * own.noise.unit[row] / np.ptp(seen)
+            tried = np.linspace(min(rough, 0) - reach, max(rough, 0) + reach, _TRIED, dtype=np.float32)
             log = _log_likelihood(own.of(slice(row, row + 1)), departure[row], tried, prior)
-            log -= np.log1p((1200 * tried / (own.model.drift * prior.noise)) ** 2)
+            log -= np.log1p((1200 * tried / (own.model.drift * own.noise.unit[row])) ** 2)
             slopes[row] = np.average(tried, weights=np.exp(log - log.max()))
     return slopes
 

@@ -126,12 +126,19 @@ def test_a_station_loses_its_step_and_gains_no_drift(saved, step, others):
     assert result.sizes["breakpoint"] == bool(step)
     assert np.abs(result.tavg_adjustment[0] - step * ~LATE).mean() < 0.1
     assert "Reference grid" in summary_text(result)
+    assert ("a break may be its own" in summary_text(result)) == (others < 2)
 
 
-def test_a_step_of_the_grid_is_not_given_to_four_stations(saved):
-    result = homog.homogenize(stations(1.5 * LATE, 0, 0, 0), reference_grid=saved(grid(MONTHS >= "1995-01")))
-    assert homog.break_table(result).station_id.tolist() == ["a"]
-    assert np.abs(result.tavg_adjustment[0] - 1.5 * ~LATE).mean() < 0.15
+def test_a_large_step_in_a_short_record_is_not_taken_for_drift(saved):
+    result = homog.homogenize(stations(4 * LATE).sel(time=slice("1975", "1984")), reference_grid=saved(grid()))
+    assert homog.break_table(result)["size"].tolist() == [pytest.approx(4, abs=0.3)]
+
+
+@pytest.mark.parametrize("step", [0, 1.5])
+def test_a_step_of_the_grid_is_not_given_to_four_stations(saved, step):
+    result = homog.homogenize(stations(step * LATE, 0, 0, 0), reference_grid=saved(grid(MONTHS >= "1995-01")))
+    assert homog.break_table(result).station_id.tolist() == ["a"] * bool(step)
+    assert np.abs(result.tavg_adjustment[0] - step * ~LATE).mean() < 0.15
 
 
 def test_a_config_keeps_only_the_extract_and_reproduces_from_it(saved, tmp_path):
@@ -161,13 +168,13 @@ def test_a_config_keeps_only_the_extract_and_reproduces_from_it(saved, tmp_path)
     assert reproduce(data.parent, record) == 0
 
 
-def test_a_real_station_against_a_real_reanalysis(real_data):
+@pytest.mark.parametrize("only", ["USC00190736", "USC00190120,USC00190535,USC00190736"])
+def test_real_stations_against_a_real_reanalysis(real_data, only):
     folder, grid = real_data / "ghcn-daily", real_data / "reanalysis" / "20cr-northeast-us-daily.nc"
-    options = {"stations": folder / "ghcnd-stations.txt", "variable": "tmax", "only": "USC00190736"}
-    records = monthly_records(homog.read(folder / "new-england.tar.gz", **options), Method()).sel(
-        time=slice("1970", "2011")
-    )
+    options = {"stations": folder / "ghcnd-stations.txt", "variable": "tmax", "only": only.split(",")}
+    days = homog.read(folder / "new-england.tar.gz", **options).sel(time=slice("1970", "2011"))
+    records = monthly_records(days, Method())
     late = records.time.values >= np.datetime64("1990-01")
-    records.tmax.values[0] += 1.5 * late
-    adjustment = homog.homogenize(records, reference_grid=grid).tmax_adjustment.values[0]
+    records.tmax.values[-1] += 1.5 * late
+    adjustment = homog.homogenize(records, reference_grid=grid).tmax_adjustment.values[-1]
     assert adjustment[~late].mean() - adjustment[late].mean() == pytest.approx(1.5, abs=0.5)
