@@ -32,7 +32,7 @@ def rebased(monthly: xr.Dataset, decisions: Sequence[Decision]) -> xr.Dataset:
 
 def _rebase(monthly: xr.Dataset, variable: str, row: int, decision: Decision) -> None:
     values, raw, flag, adjustment, uncertainty = (
-        monthly[variable + suffix].values[row]
+        monthly[variable + suffix].data[row]
         for suffix in ("", "_raw", "_flag", "_adjustment", "_adjustment_uncertainty")
     )
     months = monthly["time"].values.astype("datetime64[M]")
@@ -59,7 +59,7 @@ def _rebase(monthly: xr.Dataset, variable: str, row: int, decision: Decision) ->
 
     base = base_of(adjustment)
     if f"{variable}_ensemble" in monthly:
-        for member in monthly[f"{variable}_ensemble"].values[:, row]:
+        for member in monthly[f"{variable}_ensemble"].data[:, row]:
             with np.errstate(invalid="ignore", divide="ignore"):
                 member[:] = undo(member, apply(base, base_of(undo(member, values))))
     adjustment[:] = undo(adjustment, base)

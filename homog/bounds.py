@@ -38,10 +38,10 @@ def keep_within_bounds(result: xr.Dataset, station_ids: Sequence[str] | None = N
                 by_month = np.add.reduceat(hours, np.searchsorted(days, months)) if known.total else np.array(24)
             elif known.total and daily:  # the bounds are a day's
                 by_month = np.array(np.inf)
-            values = monthly[name].values[station]
+            values = monthly[name].data[station]
             wanted = values.astype(float)
             if daily:
-                change = _move(result, name, station, np.clip(result[name].values[station], low, by_day))
+                change = _move(result, name, station, np.clip(result[name].data[station], low, by_day))
                 starts = np.searchsorted(result["time"].values, months)
                 sums, counts = (
                     np.add.reduceat(x, starts, dtype=float) for x in (np.nan_to_num(change), np.isfinite(change))
@@ -49,7 +49,7 @@ def keep_within_bounds(result: xr.Dataset, station_ids: Sequence[str] | None = N
                 wanted += sums if known.total else sums / np.maximum(counts, 1)
             _move(monthly, name, station, np.clip(wanted, low, by_month))
             if f"{name}_ensemble" in monthly:
-                members = monthly[f"{name}_ensemble"].values[:, station]
+                members = monthly[f"{name}_ensemble"].data[:, station]
                 members[:] = np.clip(members, low, by_month)
     return result
 
@@ -71,10 +71,10 @@ def day_length(lat: float, days: np.ndarray) -> np.ndarray:
 
 def _move(result: xr.Dataset, name: str, station: int, wanted: np.ndarray) -> np.ndarray:
     """Give one station these values, and return the change."""
-    values, raw, adjustment = (result.variables[name + end].values[station] for end in ("", "_raw", "_adjustment"))
+    values, raw, adjustment = (result.variables[name + end].data[station] for end in ("", "_raw", "_adjustment"))
     wanted = wanted.astype(np.float32)
     change = wanted - values
-    measured = (np.abs(change) > 0) & (result.variables[f"{name}_flag"].values[station] & int(Flag.FILLED) == 0)
+    measured = (np.abs(change) > 0) & (result.variables[f"{name}_flag"].data[station] & int(Flag.FILLED) == 0)
     if is_multiplicative(result, name):
         measured &= (raw > 0) & (wanted > 0)
         adjustment[measured] = wanted[measured] / raw[measured]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,9 @@ from homog.annual import decisions_for, in_months, in_years, is_annual, method_f
 from homog.archive.grid import read_grid
 from homog.base_period import rebased
 from homog.bounds import keep_within_bounds
+from homog.chunks import chunked, in_memory, is_chunked
 from homog.days import daily_result, gauge_changes, monthly_records, refine_days, with_gauge_changes
+from homog.disk import is_on_disk
 from homog.errors import HomogWarning
 from homog.network import splice
 from homog.network.adjustment.latest import adjust
@@ -53,6 +55,7 @@ def _method(
 ) -> xr.Dataset:
     """Homogenize one monthly variable."""
     tell("References: choosing neighbours", 0.0)
+    scheduler = replace(scheduler, on_disk=is_on_disk(records[variable].data))
     model, decisions = ANNUAL_MODEL if is_annual(records) else MODEL, decisions_for(records, decisions)
     state = prepare(records, variable, method_for(records, method), model, decisions, scheduler)
     state = choose_neighbours(state, banned_pairs(records, variable, decisions, state), scheduler)
@@ -60,7 +63,7 @@ def _method(
         solution = solve(fit_normals(state, scheduler), scheduler, tell, prior)
         del state
         tell("Adjustment: dating the breaks, and their uncertainty", 0.85)
-        result = adjusted(records, variable, solution, adjust(solution.state, solution.prior, scheduler))
+        result = adjusted(records, variable, solution, adjust(solution.state, solution.prior, scheduler), scheduler)
     else:
         result = unadjusted(records, variable, state)
     if method.fill_gaps:
@@ -85,32 +88,33 @@ def homogenize(
     what it holds. `progress` is called with the stage's name and the share of the work that is done.
     `surroundings` are records of other stations: the nearest serve as neighbours, and are no part of the network.
     `reference_grid` is the NetCDF file of a reanalysis, which helps to find and size breaks but lends no trend.
+
+    Chunked records give a chunked result. The work is done at once, with the series in temporary files.
     """
-    method, records = method or Method(), checked_records(dataset, variable)
-    annual = records.attrs["frequency"] == "annual"
-    records, overlaps = joined(in_months(records) if annual else records, method, decisions)
-    daily, names = records.attrs["frequency"] == "daily", variables_of(records)
-    if daily and progress:
-        progress("Checking the days", 0.0)
-    records = check_records(records, method, decisions)
-    monthly = monthly_records(records, method) if daily else records
-    gauges = gauge_changes(records, method, decisions)
-    known = [*decisions, *(change.as_decision() for change in gauges)]
-    grid = read_grid(reference_grid, records) if isinstance(reference_grid, str | Path) else reference_grid
-    monthly, known, notes = surrounded(monthly, surroundings, grid, method, known)
-    with open_scheduler(compute or Compute()) as scheduler:
+    method, lazy = method or Method(), is_chunked(dataset)
+    records = checked_records(dataset, variable, on_disk=lazy)
+    annual, daily = (records.attrs["frequency"] == frequency for frequency in ("annual", "daily"))
+    records, overlaps = joined(in_months(in_memory(records)) if annual else records, method, decisions)
+    names, grid = variables_of(records), reference_grid
+    grid = read_grid(grid, records) if isinstance(grid, str | Path) else grid
+    with open_scheduler(compute or Compute(), on_disk=lazy and not annual) as scheduler:
+        if daily and progress:
+            progress("Checking the days", 0.0)
+        records = check_records(records, method, decisions, spread=scheduler.spread)
+        monthly = monthly_records(records, method) if daily else records
+        gauges = gauge_changes(records, method, decisions, spread=scheduler.spread)
+        known = [*decisions, *(change.as_decision() for change in gauges)]
+        monthly, known, notes = surrounded(monthly, surroundings, grid, method, known)
         level, fit = levelled(monthly, overlaps), partial(_method, method=method, scheduler=scheduler)
         parts = [fit(level, name, decisions=known, tell=_share(progress, name, names)) for name in names]
         result = with_pair(combine(monthly, parts), level, decisions, partial(fit, tell=lambda *_: None))
-    result = rebased(with_gauge_changes(set_apart(with_overlaps(result, monthly, overlaps)), gauges), decisions)
-    if daily and progress:
-        progress("Adjustment: the days", 1 - 0.1 / len(names))
-    result = refine_days(daily_result(records, result), method, decisions) if daily else result
-    result = with_checks(keep_within_bounds(result), records)
-    if daily:
-        splice.update_trends(result)  # the days have moved their months a little
+        result = rebased(with_gauge_changes(set_apart(with_overlaps(result, monthly, overlaps)), gauges), decisions)
+        if daily and progress:
+            progress("Adjustment: the days", 1 - 0.1 / len(names))
+        result = _finished(daily_result(records, result) if daily else result, records, method, decisions)
     result = _stamped(result, method, decisions, [*notes, *likely_joins(monthly)])
-    return in_years(result) if annual else result
+    result = in_years(result) if annual else result
+    return chunked(result) if lazy else result
 
 
 def reprocess(
@@ -133,28 +137,43 @@ def reprocess(
     if "pair" in previous.dims:
         station_positions(records, [*ids, *previous["station_id"].values])
         return homogenize(records, method=method, decisions=decisions, progress=progress)
-    whole, overlaps = rejoined(checked_records(records), previous, method, decisions)
-    checked = check_records(whole, method, decisions, ids)
-    fresh, left_out = splice.on_axis_of(previous, checked, ids)
-    gauges = gauge_changes(checked, method, decisions, ids)
-    known = [*decisions, *(change.as_decision() for change in gauges)]
-    daily, names = fresh.attrs["frequency"] == "daily", variables_of(fresh)
-    monthly, before = monthly_records(fresh, method) if daily else fresh, with_surroundings(monthly_view(previous))
-    parts = []
-    for name in names:
-        few = splice.among_neighbours(levelled(monthly, overlaps), before, name)
-        around = {None, *few["station_id"].values}
-        theirs = [decision for decision in known if decision.station in ids and decision.neighbour in around]
-        tell, prior = _share(progress, name, names), splice.prior_of(before, name, MODEL)
-        with open_scheduler(Compute()) as scheduler:
+    whole, overlaps = rejoined(checked_records(records, on_disk=is_chunked(records)), previous, method, decisions)
+    previous = previous.compute() if is_chunked(previous) else previous
+    with open_scheduler(Compute()) as scheduler:
+        checked = check_records(whole, method, decisions, ids)
+        fresh, left_out = splice.on_axis_of(previous, checked, ids)
+        gauges = gauge_changes(checked, method, decisions, ids)
+        known = [*decisions, *(change.as_decision() for change in gauges)]
+        daily, names = fresh.attrs["frequency"] == "daily", variables_of(fresh)
+        monthly, before = monthly_records(fresh, method) if daily else fresh, with_surroundings(monthly_view(previous))
+        parts = []
+        for name in names:
+            few = splice.among_neighbours(levelled(monthly, overlaps), before, name)
+            around = {None, *few["station_id"].values}
+            theirs = [decision for decision in known if decision.station in ids and decision.neighbour in around]
+            tell, prior = _share(progress, name, names), splice.prior_of(before, name, MODEL)
             parts.append(splice.only(_method(few, name, method, theirs, scheduler, tell, prior), ids, before, name))
-    redone = rebased(with_gauge_changes(with_overlaps(combine(monthly, parts), monthly, overlaps), gauges), decisions)
-    result = splice.splice(previous, daily_result(fresh, redone) if daily else redone)
-    result = with_checks(refine_days(result, method, decisions, ids) if daily else result, fresh)
-    result = keep_within_bounds(result, ids)
-    if daily:
-        splice.update_trends(result)
+        redone = with_gauge_changes(with_overlaps(combine(monthly, parts), monthly, overlaps), gauges)
+        redone = rebased(redone, decisions)
+        result = splice.splice(previous, daily_result(fresh, redone) if daily else redone)
+        result = _finished(result, fresh, method, decisions, ids)
     return _stamped(result.assign_attrs(records.attrs), method, decisions, left_out)
+
+
+def _finished(
+    result: xr.Dataset,
+    checked: xr.Dataset,
+    method: Method,
+    decisions: Sequence[Decision],
+    station_ids: Sequence[str] | None = None,
+) -> xr.Dataset:
+    """With the days refined, the values within their bounds, and the findings of the checks."""
+    daily = result.attrs["frequency"] == "daily"
+    result = refine_days(result, method, decisions, station_ids) if daily else result
+    result = with_checks(keep_within_bounds(result, station_ids), checked)
+    if daily or station_ids:  # the days have moved their months a little, or other values have taken their place
+        splice.update_trends(result)
+    return result
 
 
 def _share(progress: Progress | None, name: str, names: Sequence[str]) -> Progress:

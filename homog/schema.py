@@ -51,6 +51,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from homog import disk
 from homog.errors import HomogError, suggestion
 from homog.variables import BASIC_VARIABLES, KNOWN_VARIABLES, Kind, Variable, described
 
@@ -169,10 +170,16 @@ def make_records(
         attrs = {"units": known.units, "kind": known.kind} if known else {"units": "1"}
         if name not in BASIC_VARIABLES:
             attrs |= {key: given for key, given in {"units": units, "kind": kind}.items() if given}
-        records[name] = (GRID, np.asarray(series, dtype=np.float32), attrs)
-        bits = flags[name] if flags and name in flags else np.zeros(series.shape, np.int16)
-        records[f"{name}_flag"] = (GRID, np.asarray(bits, dtype=np.int16))
+        records[name] = (GRID, _typed(series, np.float32), attrs)
+        bits = flags[name] if flags and name in flags else disk.like(series, np.int16, 0)
+        records[f"{name}_flag"] = (GRID, _typed(bits, np.int16))
     return records
+
+
+def _typed(series: np.ndarray, dtype: type) -> np.ndarray:
+    """One that is chunked or on disk stays so."""
+    is_lazy = disk.is_on_disk(series) or hasattr(series, "dask")
+    return series if is_lazy and series.dtype == dtype else np.asarray(series, dtype)
 
 
 def variables_of(dataset: xr.Dataset) -> list[str]:

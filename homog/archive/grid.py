@@ -17,8 +17,8 @@ import numpy as np
 import xarray as xr
 
 from homog.annual import is_annual
-from homog.archive.files import netcdf_file
 from homog.errors import HomogError, shortened
+from homog.netcdf_names import netcdf_file
 from homog.schema import KNOWN_VARIABLES, make_records, station_positions, variables_of
 from homog.sources.formats.netcdf_time import steps_in, time_of
 from homog.sources.text import warn
@@ -55,7 +55,7 @@ def extract_grid(path: Path, network: xr.Dataset) -> bytes:
         raise HomogError(f"{path}: there is no such file.")
     if is_annual(network):
         raise HomogError(f"{path}: a grid serves daily and monthly records only, and these are annual.")
-    stations = network.isel(station=network["reference_only"].values == 0)
+    stations = network.drop_dims("time").isel(station=network["reference_only"].values == 0)
     if stations["lat"].isnull().all() or stations["lon"].isnull().all():
         raise HomogError(f"{path}: a grid is read at the stations' positions. Give a station list (--stations).")
     first, last = network["time"].values[[0, -1]].astype("datetime64[M]")

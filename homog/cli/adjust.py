@@ -142,7 +142,7 @@ def adjust(
     with progress_bar() as bar:
         advance = (lambda stage, done: None) if quiet else bar
         advance("Reading", 0.0)
-        records = read(list(data), **options)
+        records = read(list(data), lazy="auto", **options)
         about = {"stations": surroundings_stations or None, "units": surroundings_units or None}
         around = read_surroundings(list(surroundings), records, **about) if surroundings else None
         for each in (records, around) if around else (records,):

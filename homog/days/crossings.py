@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from homog.disk import runs_of_rows
 from homog.schema import Flag, variables_of
 
 PAIR = ("tmax", "tmin")
@@ -20,36 +21,39 @@ def uncross(result: xr.Dataset, station: int) -> None:
     So a value without an adjustment stays. A day that was crossed as observed, and that no check set aside, is flagged.
     A day that has the flag from an earlier result is left as it was published.
     """
-    high, low = (result[name].values[station] for name in PAIR)
-    raw_high, raw_low = (result[f"{name}_raw"].values[station] for name in PAIR)
+    high, low = (result[name].data[station] for name in PAIR)
+    raw_high, raw_low = (result[f"{name}_raw"].data[station] for name in PAIR)
     crossed = (low > high) & ~np.any(_filled(result, station), axis=0)
-    flags, mark = [result[f"{name}_flag"].values[station] for name in PAIR], np.int16(Flag.TMIN_ABOVE_TMAX)
+    flags, mark = [result[f"{name}_flag"].data[station] for name in PAIR], np.int16(Flag.TMIN_ABOVE_TMAX)
     days = np.flatnonzero(crossed & (raw_low <= raw_high) & (flags[0] & flags[1] & mark == 0))
     room = raw_high[days] - raw_low[days]
     share = room / (room + (low[days] - high[days]))
     meeting = raw_high[days] + share * (high[days] - raw_high[days])
     high[days] = low[days] = np.where(low[days] == raw_low[days], low[days], meeting)
     for name, values, raw, flag in zip(PAIR, (high, low), (raw_high, raw_low), flags, strict=True):
-        result[f"{name}_adjustment"].values[station, days] = values[days] - raw[days]
+        result[f"{name}_adjustment"].data[station, days] = values[days] - raw[days]
         flag[:] = flag & ~mark | mark * (crossed & (low > high))
 
 
 def order_estimates(result: xr.Dataset, station: int) -> None:
     """A filled value gives way to an observed one, and two filled ones meet halfway."""
-    high, low = (result[name].values[station] for name in PAIR)
+    high, low = (result[name].data[station] for name in PAIR)
     high_filled, low_filled = _filled(result, station)
     days = (low > high) & (high_filled | low_filled)
     high[days] = low[days] = np.select([~high_filled, ~low_filled], [high, low], (high + low) / 2)[days]
 
 
 def _filled(result: xr.Dataset, station: int) -> list[np.ndarray]:
-    return [result[f"{name}_flag"].values[station] & int(Flag.FILLED) > 0 for name in PAIR]
+    return [result[f"{name}_flag"].data[station] & int(Flag.FILLED) > 0 for name in PAIR]
 
 
 def crossing_counts(result: xr.Dataset) -> dict[str, int]:
     """The attributes that count the days flagged TMIN_ABOVE_TMAX; none for a result that cannot have such days."""
     if not has_both(result):
         return {}
-    crossed = np.nonzero(result["tmax_flag"].values & int(Flag.TMIN_ABOVE_TMAX))
-    in_raw = result["tmin_raw"].values[crossed] > result["tmax_raw"].values[crossed]
-    return {"tmin_above_tmax_days": in_raw.size, "tmin_above_tmax_days_already_in_raw": int(in_raw.sum())}
+    flags, high, low = (result[name].data for name in ("tmax_flag", "tmax_raw", "tmin_raw"))
+    days = in_raw = 0
+    for rows in runs_of_rows(flags):
+        crossed = np.nonzero(flags[rows] & int(Flag.TMIN_ABOVE_TMAX))
+        days, in_raw = days + crossed[0].size, in_raw + int((low[rows][crossed] > high[rows][crossed]).sum())
+    return {"tmin_above_tmax_days": days, "tmin_above_tmax_days_already_in_raw": in_raw}

@@ -21,7 +21,7 @@ import xarray as xr
 
 from homog.days.calendar import harmonics
 from homog.days.months import named_steps
-from homog.days.neighbourhood import Neighbourhood
+from homog.days.neighbourhood import Neighbourhood, by_place
 from homog.days.seasons import Reference, Seasons, long_run_variance
 from homog.options import Decision
 from homog.schema import break_table
@@ -59,7 +59,7 @@ def distribution_changes(
     by_ratio = network.by_ratio[variable]
     segments = _segments(result, variable, stations, decisions)
     needed = {row for station in segments for row in (station, *Reference.of(result, variable, station).stations)}
-    references = {row: Reference.of(result, variable, row) for row in network.in_order() if row in needed}
+    references = {row: Reference.of(result, variable, row) for row in by_place(result) if row in needed}
     shapes = {row: shapes_of(_measured(network, variable, row, seasons)) for row in references}
     stretches, bends = (
         _steps({row: shape[term] for row, shape in shapes.items()}, segments, references, seasons, prior)

@@ -8,15 +8,16 @@ segmentation, and handed to the monthly method as known breaks, which it sizes l
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from homog.chunks import Spread, in_one_run
 from homog.days.distribution import shapes_of, wettest_days
 from homog.days.months import named_steps, usable_values
-from homog.days.neighbourhood import Neighbourhood
+from homog.days.neighbourhood import Neighbourhood, by_place
 from homog.days.seasons import LEAST_SEASONS_A_SIDE, Seasons, step_scores
 from homog.options import Decision, Method
 from homog.schema import Flag, break_table, variables_of
@@ -40,14 +41,26 @@ class GaugeChange(NamedTuple):
 
 
 def gauge_changes(
-    records: xr.Dataset, method: Method, decisions: Sequence[Decision] = (), station_ids: Sequence[str] | None = None
+    records: xr.Dataset,
+    method: Method,
+    decisions: Sequence[Decision] = (),
+    station_ids: Sequence[str] | None = None,
+    spread: Spread = in_one_run,
 ) -> list[GaugeChange]:
     """In checked records, at these stations or at all. None unless the distribution of daily rain is adjusted."""
     if (records.attrs["frequency"], method.daily_adjustment) != ("daily", "distribution"):
         return []
     if "prcp" not in variables_of(records):
         return []
-    raw, flags = records["prcp"].values, records["prcp_flag"].values
+    runs = spread(partial(_changes, records, method, decisions), by_place(records, station_ids))
+    found = sorted(change for run in runs for change in run)
+    return [_on_record(change, records) for change in found if not _is_ruled_on(change, decisions)]
+
+
+def _changes(
+    records: xr.Dataset, method: Method, decisions: Sequence[Decision], stations: Sequence[int]
+) -> list[GaugeChange]:
+    raw, flags = records["prcp"].data, records["prcp_flag"].data
     excluded = [decision for decision in decisions if decision.action == "exclude_period"]
 
     def single_days(name: str, station: int) -> np.ndarray:
@@ -85,11 +98,11 @@ def gauge_changes(
     network = Neighbourhood(records, single_days, method, decisions)
     seasons, found = Seasons(network.time), []
     months = network.time[seasons.starts].astype("datetime64[M]")
-    for station in network.in_order(station_ids):
+    for station in stations:
         known, departure = departures(station, steadied)
         for places in _steps(departure, np.arange(known.size), SIGNIFICANCE):
             found.append(GaugeChange(network.ids[station], *months[known[places]]))
-    return [_on_record(change, records) for change in found if not _is_ruled_on(change, decisions)]
+    return found
 
 
 def with_gauge_changes(result: xr.Dataset, changes: Sequence[GaugeChange]) -> xr.Dataset:

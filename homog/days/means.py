@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from homog import disk
 from homog.days.calendar import Calendar
 from homog.days.months import usable_values
 from homog.schema import GRID, SERIES_SUFFIXES, Flag, break_table, is_multiplicative, variables_of
@@ -21,7 +22,7 @@ def daily_result(daily_records: xr.Dataset, monthly_result: xr.Dataset) -> xr.Da
     result = result.assign_attrs(frequency="daily")
     for variable in variables:
         values, adjustments, flags = _adjust_days(daily_records, monthly_result, variable)
-        raw = daily_records[variable].values
+        raw = daily_records[variable].data
         for suffix, series in {"": values, "_raw": raw, "_adjustment": adjustments, "_flag": flags}.items():
             result[variable + suffix] = (GRID, series, monthly_result[variable + suffix].attrs)
     return result
@@ -34,33 +35,33 @@ def _adjust_days(
     calendar = Calendar.around(daily_records["time"].values)
     month = calendar.month[calendar.given]
     by_ratio = is_multiplicative(monthly_result, variable)
-    raw, raw_flags = daily_records[variable].values, daily_records[f"{variable}_flag"].values
+    days, day_flags = daily_records[variable].data, daily_records[f"{variable}_flag"].data
+    checks = daily_records[f"{variable}_check"].data if f"{variable}_check" in daily_records else None
     monthly_raw, monthly_flags, monthly_adjustments = (
-        monthly_result[variable + suffix].values for suffix in ("_raw", "_flag", "_adjustment")
+        monthly_result[variable + suffix].data for suffix in ("_raw", "_flag", "_adjustment")
     )
     breaks = break_table(monthly_result, variable)
     break_months = np.searchsorted(calendar.months, breaks["time"].to_numpy())
     rows_of = breaks.groupby("station_id").indices
 
-    values, adjustments = np.empty(raw.shape, np.float32), np.empty(raw.shape, np.float32)
-    flags = raw_flags.copy()
+    values, adjustments, flags = (disk.like(days, dtype) for dtype in (np.float32, np.float32, np.int16))
     for station, station_id in enumerate(monthly_result["station_id"].values):
-        has_value = np.isfinite(monthly_raw[station])
+        raw, raw_flags, has_value = days[station], day_flags[station], np.isfinite(monthly_raw[station])
         inherited = monthly_flags[station] & _PASSES_TO_ITS_DAYS | np.where(has_value, 0, int(Flag.INCOMPLETE))
         inherited |= np.maximum.accumulate(monthly_flags[station] & int(Flag.PROVISIONAL))  # with a value or without
-        if f"{variable}_check" in daily_records:
+        if checks is not None:
             # A value that an analyst accepted may well make its month an outlier, and must not go with it.
-            failed = daily_records[f"{variable}_check"].values[station] > 0
-            inherited[month[failed & (raw_flags[station] & int(Flag.FAILED_CHECK) == 0)]] &= ~int(Flag.OUTLIER)
-        flags[station] |= np.where(np.isfinite(raw[station]), inherited[month], 0)
+            accepted = (checks[station] > 0) & (raw_flags & int(Flag.FAILED_CHECK) == 0)
+            inherited[month[accepted]] &= ~int(Flag.OUTLIER)
+        flags[station] = bits = raw_flags | np.where(np.isfinite(raw), inherited[month], 0)
         if by_ratio:
-            adjustments[station] = monthly_adjustments[station][month]
+            adjustment = monthly_adjustments[station][month]
         else:
-            counted = calendar.padded(usable_values(raw[station], raw_flags[station]) & has_value[month], False)
+            counted = calendar.padded(usable_values(raw, raw_flags) & has_value[month], False)
             steps = break_months[rows_of.get(station_id, [])]
-            adjustments[station] = _smooth(monthly_adjustments[station], steps, counted, calendar)[calendar.given]
-        adjusted = raw[station] * adjustments[station] if by_ratio else raw[station] + adjustments[station]
-        values[station] = np.where(usable_values(raw[station], flags[station]), adjusted, np.nan)
+            adjustment = _smooth(monthly_adjustments[station], steps, counted, calendar)[calendar.given]
+        adjustments[station] = adjustment = adjustment.astype(np.float32)
+        values[station] = np.where(usable_values(raw, bits), raw * adjustment if by_ratio else raw + adjustment, np.nan)
     return values, adjustments, flags
 
 

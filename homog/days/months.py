@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from homog import disk
 from homog.days.calendar import Calendar
 from homog.options import Decision, Method
 from homog.schema import GRID, UNUSABLE, Flag, description, variables_of
@@ -18,9 +19,9 @@ def monthly_records(daily_records: xr.Dataset, method: Method) -> xr.Dataset:
     monthly = daily_records.drop_dims("time").assign_coords(time=calendar.months).assign_attrs(frequency="monthly")
     for variable in variables_of(daily_records):
         total = description(daily_records, variable).total
-        raw, raw_flags = daily_records[variable].values, daily_records[f"{variable}_flag"].values
-        values = np.empty((len(raw), calendar.months.size), np.float32)
-        flags = np.empty(values.shape, np.int16)
+        raw, raw_flags = daily_records[variable].data, daily_records[f"{variable}_flag"].data
+        values = disk.like(raw, np.float32, shape=(len(raw), calendar.months.size))
+        flags = disk.like(values, np.int16)
         for station in range(len(raw)):
             days, day_flags = calendar.padded(raw[station], np.nan), calendar.padded(raw_flags[station], 0)
             values[station], flags[station] = months_of(days, day_flags, calendar, method, total)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,9 @@ import xarray as xr
 from homog.days.calendar import calendar_months, harmonics
 from homog.options import Decision, Method
 from homog.schema import is_multiplicative, station_positions, variables_of
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 EARTH_RADIUS_KM = 6371
 CANDIDATES = 60  # nearest stations among which neighbours with data are sought
@@ -33,7 +36,7 @@ class Series(NamedTuple):
 class Neighbourhood:
     """The stations of records or of a result. `values` gives a variable at a station, with NaN for what is unusable.
 
-    Only a block of stations is in memory at a time, so go through them `in_order`.
+    Only a block of stations is in memory at a time, so go through them `by_place`.
     """
 
     def __init__(
@@ -43,8 +46,6 @@ class Neighbourhood:
         method: Method,
         decisions: Sequence[Decision] = (),
     ) -> None:
-        from scipy.spatial import KDTree
-
         self.dataset, self.time = dataset, dataset["time"].values
         self.by_ratio = {name: is_multiplicative(dataset, name) for name in variables_of(dataset)}
         self.daily = dataset.attrs["frequency"] == "daily"
@@ -60,10 +61,7 @@ class Neighbourhood:
         days = (self.time.astype("datetime64[D]") - years).astype(int) + (0 if self.daily else 15)
         self._days_of_year, self._day = np.unique(days, return_inverse=True)
 
-        lat, lon = (np.radians(np.nan_to_num(dataset[name].values, nan=np.nan)) for name in ("lat", "lon"))
-        points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
-        # Stations without a position meet far from the globe, as each other's neighbours.
-        self._tree = KDTree(np.where(np.isfinite(lat + lon)[:, None], points, 9))
+        self._tree = _tree_of(dataset)
         self._reach = 2 * np.sin(min(method.max_distance_km / EARTH_RADIUS_KM, np.pi) / 2)
         self.ids = dataset["station_id"].values
         self._bans = [decision for decision in decisions if decision.action == "exclude_neighbour"]
@@ -71,13 +69,6 @@ class Neighbourhood:
         self.values = lru_cache(SERIES_IN_MEMORY)(values)
         self.candidates, self.coverage = lru_cache(8)(self._candidates), lru_cache(8)(self._coverage)
         self._counts = cache(self._count_by_year)
-
-    def in_order(self, station_ids: Sequence[str] | None = None) -> list[int]:
-        """The positions of these stations, or of all, such that each shares most neighbours with the one before."""
-        order = self._tree.indices
-        if station_ids is not None:
-            order = order[np.isin(order, station_positions(self.dataset, station_ids))]
-        return order.tolist()
 
     def nearest(self, variable: str, station: int, *periods: np.ndarray | slice, patchy: int = 0) -> list[int]:
         """The nearest stations that cover each of these sets of time steps, and up to `patchy` nearer ones that have
@@ -132,6 +123,23 @@ class Neighbourhood:
 
     def _count_by_year(self, variable: str, station: int) -> np.ndarray:
         return np.add.reduceat(np.isfinite(self.values(variable, station)), self._year_starts, dtype=np.int16)
+
+
+def by_place(dataset: xr.Dataset, station_ids: Sequence[str] | None = None) -> list[int]:
+    """The positions of these stations, or of all, such that each shares most neighbours with the one before."""
+    order = _tree_of(dataset).indices
+    if station_ids is not None:
+        order = order[np.isin(order, station_positions(dataset, station_ids))]
+    return order.tolist()
+
+
+def _tree_of(dataset: xr.Dataset) -> KDTree:
+    from scipy.spatial import KDTree
+
+    lat, lon = (np.radians(np.nan_to_num(dataset[name].values, nan=np.nan)) for name in ("lat", "lon"))
+    points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
+    # Stations without a position meet far from the globe, as each other's neighbours.
+    return KDTree(np.where(np.isfinite(lat + lon)[:, None], points, 9))
 
 
 def median_of(rows: np.ndarray) -> np.ndarray:

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from homog import disk
 from homog.days.calendar import Calendar
 from homog.days.crossings import crossing_counts, has_both, order_estimates, uncross
 from homog.days.distribution import SHAPED, distribution_changes
 from homog.days.filling import fill_days
 from homog.days.months import months_of
-from homog.days.neighbourhood import Neighbourhood
+from homog.days.neighbourhood import Neighbourhood, by_place
 from homog.days.seasons import Seasons
 from homog.days.wet_days import wet_day_change
 from homog.options import Decision, Method
@@ -39,13 +40,13 @@ def refine_days(
     carried = [name for name in map(str, result.data_vars) if name.endswith((_UNCERTAINTY, *_WET_DAYS))]
     result = result.copy().assign({name: result[name].compute().copy() for name in carried})
     network = _neighbourhood(result, method, decisions)
-    stations, calendar = network.in_order(station_ids), Calendar.around(network.time)
+    stations, calendar = by_place(result, station_ids), Calendar.around(network.time)
     for name in variables_of(result):
         kind = method.daily_adjustment if name in SHAPED else "mean"
         result[name].attrs["comment"] = _described(result[name].attrs.get("comment") if station_ids else None, kind)
         changes = distribution_changes(network, name, stations, decisions) if kind == "distribution" else ()
         for station, change in changes:
-            raw, values, adjustment = (result[name + end].values[station] for end in ("_raw", "", "_adjustment"))
+            raw, values, adjustment = (result[name + end].data[station] for end in ("_raw", "", "_adjustment"))
             apply = np.multiply if is_multiplicative(result, name) else np.add
             adjustment[:] = apply(adjustment, change)
             values[:] = np.where(np.isnan(values), values, apply(raw, adjustment))
@@ -68,14 +69,14 @@ def complete_days(
     before stays as it is, so it also serves a result that has taken in new days.
     """
     network = _neighbourhood(result, method, decisions)
-    stations, calendar = network.in_order(station_ids), Calendar.around(network.time)
+    stations, calendar = by_place(result, station_ids), Calendar.around(network.time)
     for station in stations if has_both(result) else ():
         uncross(result, station)
         order_estimates(result, station)
     if method.fill_gaps:
         for name in variables_of(result):
             if name + _UNCERTAINTY not in result:
-                result[name + _UNCERTAINTY] = (GRID, np.full(result[name].shape, np.nan, np.float32))
+                result[name + _UNCERTAINTY] = (GRID, disk.like(result[name].data, np.float32, np.nan))
         for station in stations:
             _fill(result, network, station, calendar, method)
     return result.assign_attrs(crossing_counts(result))
@@ -91,19 +92,19 @@ def _described(earlier: object, kind: str) -> str:
 
 def _neighbourhood(result: xr.Dataset, method: Method, decisions: Sequence[Decision]) -> Neighbourhood:
     def adjusted(name: str, station: int) -> np.ndarray:
-        unfit = result.variables[f"{name}_flag"].values[station] & _NO_EVIDENCE
-        return np.where(unfit, np.float32(np.nan), result.variables[name].values[station])
+        unfit = result.variables[f"{name}_flag"].data[station] & _NO_EVIDENCE
+        return np.where(unfit, np.float32(np.nan), result.variables[name].data[station])
 
     return Neighbourhood(result, adjusted, method, decisions)
 
 
 def _follow_the_days(result: xr.Dataset, name: str, station: int, calendar: Calendar) -> None:
     """A hot month's days are stretched more than a cool one's, so the month's own adjustment moves with them."""
-    days = calendar.padded(result[name].values[station], np.nan)
+    days = calendar.padded(result[name].data[station], np.nan)
     sums, counts = calendar.sums(np.nan_to_num(days)), calendar.sums(np.isfinite(days))
-    values, raw, adjustment = (result[f"{name}_monthly{end}"].values[station] for end in ("", "_raw", "_adjustment"))
+    values, raw, adjustment = (result[f"{name}_monthly{end}"].data[station] for end in ("", "_raw", "_adjustment"))
     of_days = sums if description(result, name).total else sums / counts.clip(1)
-    measured = np.isfinite(values) & (result[f"{name}_monthly_flag"].values[station] & int(Flag.FILLED) == 0)
+    measured = np.isfinite(values) & (result[f"{name}_monthly_flag"].data[station] & int(Flag.FILLED) == 0)
     months = np.flatnonzero(measured & (counts > 0) & ~np.isclose(of_days, values, rtol=1e-5, atol=1e-4))
     by_ratio = is_multiplicative(result, name)
     change = of_days[months] / values[months] if by_ratio else of_days[months] - values[months]
@@ -111,7 +112,7 @@ def _follow_the_days(result: xr.Dataset, name: str, station: int, calendar: Cale
     adjustment[months] = apply(adjustment[months], change)
     values[months] = apply(raw[months], adjustment[months])
     if f"{name}_monthly_ensemble" in result:
-        members = result[f"{name}_monthly_ensemble"].values[:, station]
+        members = result[f"{name}_monthly_ensemble"].data[:, station]
         members[:, months] = apply(members[:, months], change)
 
 
@@ -128,7 +129,7 @@ def _note_wet_days(result: xr.Dataset, network: Neighbourhood, stations: Sequenc
 def _fill(result: xr.Dataset, network: Neighbourhood, station: int, calendar: Calendar, method: Method) -> None:
     for name in variables_of(result):
         days, values, uncertainty = fill_days(network, name, station)
-        series, flags, errors = (result[name + end].values[station] for end in ("", "_flag", _UNCERTAINTY))
+        series, flags, errors = (result[name + end].data[station] for end in ("", "_flag", _UNCERTAINTY))
         errors[flags & int(Flag.FILLED) == 0] = np.nan  # a value may have taken an estimate's place
         series[days], errors[days] = values, uncertainty
         flags[days] |= np.maximum.accumulate(flags & int(Flag.PROVISIONAL))[days] | int(Flag.FILLED)
@@ -143,9 +144,9 @@ def _fill_months(result: xr.Dataset, name: str, station: int, calendar: Calendar
 
     Only a month without any day keeps the estimate that the neighbours' months gave.
     """
-    values, flags = (result[f"{name}_monthly{end}"].values[station] for end in ("", "_flag"))
-    days = calendar.padded(result[name].values[station], np.nan)
-    day_flags = calendar.padded(result[f"{name}_flag"].values[station], 0)
+    values, flags = (result[f"{name}_monthly{end}"].data[station] for end in ("", "_flag"))
+    days = calendar.padded(result[name].data[station], np.nan)
+    day_flags = calendar.padded(result[f"{name}_flag"].data[station], 0)
     of_days, _ = months_of(
         days, np.where(day_flags & int(Flag.FILLED), 0, day_flags), calendar, method, description(result, name).total
     )

@@ -9,18 +9,20 @@ from homog.network.compiled import kernel
 from homog.schema import Flag, is_multiplicative
 
 FILLED = int(Flag.FILLED)
+_STATIONS_AT_ONCE = 64  # each may bring as many neighbours of its own
 
 
 def fill_gaps(result: xr.Dataset, variable: str) -> None:
     """Estimate the months missing between each station's first and last, and flag them, in place."""
-    values, flags = result[variable].values, result[f"{variable}_flag"].values
-    for start in range(0, len(values), 1000):
-        rows = np.arange(start, min(start + 1000, len(values)))
-        expected, present = expected_values(result, variable, rows), np.isfinite(values[rows])
+    values, flags = result[variable].data, result[f"{variable}_flag"].data
+    for start in range(0, len(values), _STATIONS_AT_ONCE):
+        rows = slice(start, start + _STATIONS_AT_ONCE)
+        expected = expected_values(result, variable, np.arange(len(values))[rows])
+        present = np.isfinite(values[rows])
         inside = np.maximum.accumulate(present, axis=1) & np.maximum.accumulate(present[:, ::-1], axis=1)[:, ::-1]
-        row, month = np.nonzero(inside & ~present & np.isfinite(expected))
-        values[rows[row], month] = expected[row, month]
-        flags[rows[row], month] |= FILLED
+        gaps = inside & ~present & np.isfinite(expected)
+        values[rows][gaps] = expected[gaps]
+        flags[rows][gaps] |= FILLED
 
 
 def expected_values(result: xr.Dataset, variable: str, rows: np.ndarray) -> np.ndarray:

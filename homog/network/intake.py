@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from homog import disk
+from homog.chunks import stored
 from homog.errors import HomogError, suggestion
 from homog.schema import GRID, make_records, variables_of
 from homog.variables import BASIC_VARIABLES, DECLARATIONS
@@ -16,8 +18,10 @@ from homog.variables import BASIC_VARIABLES, DECLARATIONS
 _STATION_COORDS = ("station_name", "lat", "lon", "elevation", "reference_only", "successor")
 
 
-def checked_records(dataset: xr.Dataset, variable: str | Sequence[str] | None = None) -> xr.Dataset:
-    """The chosen variables in memory, with stations sorted by id so that their order in the input cannot matter."""
+def checked_records(
+    dataset: xr.Dataset, variable: str | Sequence[str] | None = None, on_disk: bool = False
+) -> xr.Dataset:
+    """The chosen variables, in memory or on disk, with stations sorted by id so that their order cannot matter."""
     if not isinstance(dataset, xr.Dataset):
         raise HomogError(
             f"Expected records from homog.read, but got a {type(dataset).__name__}. Pass it to homog.read."
@@ -29,20 +33,26 @@ def checked_records(dataset: xr.Dataset, variable: str | Sequence[str] | None = 
     ids = np.array([str(station) for station in dataset[label].values], dtype=object)
     if len(twice := ids[pd.Index(ids).duplicated()]):
         raise HomogError(f"Station {twice[0]!r} occurs twice in the records.")
-    if (ids[1:] < ids[:-1]).any():
-        order = np.argsort(ids)
-        dataset, ids = dataset.isel(station=order), ids[order]
-    frequency, time = _time_axis(dataset)
+    order = np.argsort(ids) if (ids[1:] < ids[:-1]).any() else slice(None)
+    ids, (frequency, time) = ids[order], _time_axis(dataset)
 
-    def on_grid(name: str) -> np.ndarray:
-        return dataset[name].transpose(*GRID).values
+    def on_grid(name: str, dtype: type) -> np.ndarray:
+        series = dataset[name].transpose(*GRID)
+        if not on_disk:
+            return series.values[order]
+        whole = stored(series.chunk({} if series.chunks else {"station": "auto"}).data.astype(dtype))
+        return whole if isinstance(order, slice) else disk.taken(whole, order)
 
-    stations: dict[str, Any] = {name: dataset[name].values for name in _STATION_COORDS if name in dataset.variables}
+    stations: dict[str, Any] = {
+        key: np.broadcast_to(dataset[key], ids.shape)[order] for key in _STATION_COORDS if key in dataset.variables
+    }
     records = make_records(ids, time, {}, frequency=frequency, **stations)
     for name in names:
-        flags = {name: on_grid(f"{name}_flag")} if f"{name}_flag" in dataset else None
+        flags = {name: on_grid(f"{name}_flag", np.int16)} if f"{name}_flag" in dataset else None
         declared = {key: dataset[name].attrs[key] for key in ("kind", "units") if key in dataset[name].attrs}
-        records.update(make_records(ids, time, {name: on_grid(name)}, flags=flags, **declared).reset_coords(drop=True))
+        records.update(
+            make_records(ids, time, {name: on_grid(name, np.float32)}, flags=flags, **declared).reset_coords(drop=True)
+        )
         records[name].attrs |= {key: value for key, value in dataset[name].attrs.items() if key in DECLARATIONS}
     records.update({name: values.variable for name, values in dataset.data_vars.items() if values.dims == ("change",)})
     return records.assign_attrs(dataset.attrs, variables=" ".join(names), frequency=frequency)

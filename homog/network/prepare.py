@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from homog import disk
+from homog.disk import Large
 from homog.errors import HomogError, shortened
 from homog.network.execution.blocks import Scheduler
 from homog.network.geometry import on_sphere, spatial_order
@@ -20,8 +22,8 @@ from homog.schema import UNUSABLE, Flag, Origin, Status, is_multiplicative, stat
 
 
 class _Anomalies(NamedTuple):
-    anomaly: np.ndarray
-    wetness: np.ndarray
+    anomaly: Large
+    wetness: Large
     status: np.ndarray
     fingerprint: np.ndarray
 
@@ -43,9 +45,11 @@ def prepare(
     given = month_numbers(records["time"].values)
     months = np.arange(given[0] // DECADE * DECADE, (given[-1] // DECADE + 1) * DECADE)
     shape, inside = (records.sizes["station"], len(months)), slice(given[0] - months[0], given[-1] - months[0] + 1)
-    raw, multiplicative = records[variable].values, is_multiplicative(records, variable)
-    flag, mark = np.zeros(shape, np.int16), _documented(records, months, model.repeats)
-    flag[:, inside] = records[f"{variable}_flag"].values
+    raw, multiplicative = records[variable].data, is_multiplicative(records, variable)
+    padding = (0, 0), (inside.start, len(months) - inside.stop)
+    flag = disk.by_rows(lambda bits: np.pad(bits, padding), records[f"{variable}_flag"].data)
+    mark = disk.like(flag, np.int8, 0)
+    _mark_documented(records, months, model.repeats, mark)
     _apply_decisions(records, [one for one in decisions if one.variable in (None, variable)], months, flag, mark)
 
     def anomalies(rows: slice) -> _Anomalies:
@@ -77,6 +81,7 @@ def prepare(
     row = row[spatial_order(point[row])]
     nothing, decades = np.broadcast_to(np.float32(0), shape), (shape[0], shape[1] // DECADE)
     nobody, no_weight = np.full((*decades, 1), -1, np.int32), np.zeros((*decades, 1), np.float32)
+    ones = np.ones(shape[0])
     return State(
         method=method,
         model=model,
@@ -85,12 +90,12 @@ def prepare(
         stations=Stations(row, point[row], records["elevation"].values[row], status[row], serves[row], gridded[row]),
         neighbours=Neighbours(nobody, no_weight, no_weight, no_weight, no_weight[..., 0], nobody),
         noise=Noise(
-            nothing, np.ones(shape[0]), np.zeros((shape[0], method.ar_order)), np.ones(shape[0]), nothing[:, :0]
+            nothing, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones, nothing[:, :0]
         ),
-        flag=flag[row],
-        mark=mark[row],
-        wetness=wetness[row],
-        adjusted=anomaly[row],
+        flag=disk.taken(flag, row),
+        mark=disk.taken(mark, row),
+        wetness=disk.taken(wetness, row),
+        adjusted=disk.taken(anomaly, row),
         level=nothing,
         cycle=nothing,
         offset=nothing[:, ::CELL],
@@ -148,30 +153,29 @@ def _median(values: np.ndarray) -> np.ndarray:
     return (np.take_along_axis(ordered, (count - 1) // 2, 1) + np.take_along_axis(ordered, count // 2, 1)) / 2
 
 
-def _documented(records: xr.Dataset, months: np.ndarray, repeats: int) -> np.ndarray:
-    mark = np.zeros((records.sizes["station"], len(months)), np.int8)
+def _mark_documented(records: xr.Dataset, months: np.ndarray, repeats: int, mark: Large) -> None:
     if "change" in records.dims:
         rows = pd.Index(records["station_id"].values).get_indexer(records["change_station_id"].values)
         # A change late in a month shows from the next one.
         at = month_numbers(records["change_time"].values + np.timedelta64(14, "D")) - months[0]
         at = (at + (repeats - 1) // 2) // repeats * repeats
         inside = (rows >= 0) & (at > 0) & (at < len(months))
-        mark[rows[inside], at[inside]] = int(Mark.DOCUMENTED)
-    return mark
+        for row, month in zip(rows[inside], at[inside], strict=True):
+            mark[row][month] = int(Mark.DOCUMENTED)
 
 
 def _apply_decisions(
-    records: xr.Dataset, decisions: Sequence[Decision], months: np.ndarray, flag: np.ndarray, mark: np.ndarray
+    records: xr.Dataset, decisions: Sequence[Decision], months: np.ndarray, flag: Large, mark: Large
 ) -> None:
     for decision, row in zip(decisions, station_positions(records, [one.station for one in decisions]), strict=True):
         date, to, start, end = month_numbers([decision.date, decision.to, decision.start, decision.end])
         if decision.action == "exclude_period":
-            flag[row, (start <= months) & (months <= end)] |= int(Flag.EXCLUDED_BY_ANALYST)
+            flag[row][(start <= months) & (months <= end)] |= int(Flag.EXCLUDED_BY_ANALYST)
         elif decision.action == "move":
             early, late = sorted((date, to))
             # For a year on either side, no other break may take the place of the moved one.
-            mark[row, (early - 12 <= months) & (months <= late + 12)] |= int(Mark.BARRED)
-            mark[row, (early <= months) & (months < late)] |= int(Mark.DISPUTED)
-            mark[row, months == to] |= int(Mark.FORCED)
+            mark[row][(early - 12 <= months) & (months <= late + 12)] |= int(Mark.BARRED)
+            mark[row][(early <= months) & (months < late)] |= int(Mark.DISPUTED)
+            mark[row][months == to] |= int(Mark.FORCED)
         elif decision.action in ("force", "forbid"):
-            mark[row, months == date] |= int(Mark.FORCED if decision.action == "force" else Mark.FORBIDDEN)
+            mark[row][months == date] |= int(Mark.FORCED if decision.action == "force" else Mark.FORBIDDEN)

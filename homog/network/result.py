@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.sparse import csr_array
 from scipy.special import ndtr
 
+from homog import disk
+from homog.disk import Large
 from homog.network.adjustment.latest import Adjustments
 from homog.network.detection.listing import Breaks
-from homog.network.geometry import great_circle_km
+from homog.network.execution.blocks import Scheduler
 from homog.network.model import CELL
 from homog.network.prepare import month_numbers
+from homog.network.references.lists import neighbour_lists
 from homog.network.solve import Solution
 from homog.network.state import Prior, State, ratio, sums_over
 from homog.network.trends import network_trend
-from homog.network.uncertainty.ensemble import members
+from homog.network.uncertainty.ensemble import in_months, members
 from homog.network.uncertainty.shared import shared_variance, trend_variance
 from homog.schema import BREAK_COLUMNS, GRID, UNUSABLE, Flag, Status, break_table
 
@@ -32,84 +36,106 @@ class _Layout:
         start = int(month_numbers(records["time"].values[:1])[0]) - state.first_month
         self.position, self.months = np.argsort(state.stations.row), slice(start, start + records.sizes["time"])
 
-    def __call__(self, series: np.ndarray) -> np.ndarray:
-        return series[self.position, self.months]
+    def __call__(self, series: Large, rows: slice) -> np.ndarray:
+        return series[self.position[rows]][:, self.months]
+
+
+class _Series(NamedTuple):
+    values: Large
+    flag: Large
+    adjustment: Large
+    uncertainty: Large
+    variances: np.ndarray  # (station, [shared, all]), summed over the months that are compared
 
 
 def unadjusted(records: xr.Dataset, name: str, state: State) -> xr.Dataset:
-    """The result before any station is tested, which is all of it where none can be."""
-    layout, raw, attrs = _Layout(records, state), records[name].values, records[name].attrs
-    flag, stations, order = layout(state.flag), len(raw), state.method.ar_order
-    usable = np.where(flag & int(UNUSABLE), np.float32(np.nan), raw)
-    result = xr.Dataset({name: (GRID, usable, attrs)}, coords=records[name].coords)
-    trend = network_trend(result[name], state.multiplicative).slope
+    """The result where no station can be tested."""
+    layout, stations = _Layout(records, state), records.sizes["station"]
+    usable, flag = _usable(records[name], state, layout)
+    trend = network_trend(usable, state.multiplicative).slope
     parts = {
-        "raw": (GRID, raw, attrs),
         "flag": (GRID, flag),
-        "adjustment": (GRID, np.full_like(raw, state.multiplicative)),
-        "adjustment_uncertainty": (GRID, np.full_like(raw, np.nan)),
+        "adjustment": (GRID, disk.like(flag, np.float32, state.multiplicative)),
+        "adjustment_uncertainty": (GRID, disk.like(flag, np.float32, np.nan)),
         "status": ("station", state.stations.status[layout.position]),
-        "ar_phi": (("station", "lag"), np.full((stations, order), np.nan)),
+        "ar_phi": (("station", "lag"), np.full((stations, state.method.ar_order), np.nan)),
         **dict.fromkeys(("ar_sigma2", "slow_variance"), ("station", np.full(stations, np.nan))),
         **dict.fromkeys(("trend", "trend_raw"), trend),
         **dict.fromkeys(("trend_lower", "trend_upper", "shared_error", "break_rate", "break_mean"), np.nan),
         "break_spread": ("term", np.full(5, np.nan)),
         "noise_memory": np.nan,
-        "slow_phi": np.exp(-1 / state.model.slow_months),
         "trend_is_weak": np.int8(0),
         "passes": np.int32(0),
         "converged": np.int8(1),
-        **_neighbour_lists(state, layout.position),
+        **_ensemble(usable, [lambda rows: usable.data[rows]] * state.method.ensemble, state),
     }
-    if state.method.ensemble:
-        parts["ensemble"] = (("member", *GRID), np.repeat(usable[None], state.method.ensemble, axis=0), attrs)
-    none = Breaks(*(np.zeros(0, int) for _ in Breaks._fields))
-    return with_breaks(result.assign(_named(name, parts)), _break_rows(result, name, state, none))
+    return _assembled(records, usable, parts, state, Breaks(*(np.zeros(0, int) for _ in Breaks._fields)))
 
 
-def adjusted(records: xr.Dataset, name: str, solution: Solution, found: Adjustments) -> xr.Dataset:
+def adjusted(
+    records: xr.Dataset, name: str, solution: Solution, found: Adjustments, scheduler: Scheduler
+) -> xr.Dataset:
     state, prior, model = solution.state, solution.prior, solution.state.model
-    result, layout, tested = unadjusted(records, name, state), _Layout(records, state), state.stations.tested
-    usable, percent = result[name].values, 100 if state.multiplicative else 1
+    layout, tested, percent = _Layout(records, state), state.stations.tested, 100 if state.multiplicative else 1
+    usable, flag = _usable(records[name], state, layout)
+    raw_trend, margin = _raw_trend_and_margin(usable, solution, layout)
+    shared = shared_variance(state, solution.joint, found.latest)
 
     def amount(adjustment: np.ndarray) -> np.ndarray:
-        return np.exp(layout(adjustment)) if state.multiplicative else layout(adjustment)
+        return np.exp(adjustment) if state.multiplicative else adjustment
+
+    def series_of(rows: slice) -> _Series:
+        at, values, adjustment = layout.position[rows], usable.data[rows], amount(layout(found.adjustment, rows))
+        of_references = np.repeat(shared[at], CELL, axis=1)[:, layout.months]
+        variance = layout(found.variance, rows) + of_references
+        compared = (layout(state.noise.precision, rows) > 0) & tested[at, None]
+        late = np.arange(layout.months.start, layout.months.stop) >= found.provisional_from[at, None]
+        return _Series(
+            values=apply(values, adjustment),
+            flag=flag[rows] | (late & np.isfinite(values)) * np.int16(Flag.PROVISIONAL),
+            adjustment=adjustment,
+            uncertainty=np.where(tested[at, None], Z90 * model.interval_factor * np.sqrt(variance), np.nan),
+            variances=np.stack([np.where(compared, part, 0).sum(1) for part in (of_references, variance)], axis=1),
+        )
+
+    def member(error: np.ndarray, rows: slice) -> np.ndarray:
+        drawn = layout(found.adjustment, rows) + in_months(error[:, layout.position[rows]])[:, layout.months]
+        return apply(usable.data[rows], amount(drawn))
 
     def of_tested(values: np.ndarray) -> np.ndarray:
         return np.where(tested, values.T, np.nan).T[layout.position]
 
-    influence, first_year = np.zeros((len(tested), state.flag.shape[1] // 12)), layout.months.start // 12
-    by_year = network_trend(result[name], state.multiplicative).influence[state.stations.row]
-    influence[:, first_year : first_year + by_year.shape[1]] = by_year
-    margin = Z90 * np.sqrt(trend_variance(state, solution.joint, sums_over(influence, CELL // 12)))
-    shared = np.repeat(shared_variance(state, solution.joint, found.latest), CELL, axis=1)
-    variance, compared = found.variance + shared, (state.noise.precision > 0) & tested[:, None]
-
-    apply, adjustment = np.multiply if state.multiplicative else np.add, amount(found.adjustment)
-    result[name] = result[name].copy(data=apply(usable, adjustment))
-    trend = network_trend(result[name], state.multiplicative).slope
-    provisional = layout(np.arange(state.flag.shape[1]) >= found.provisional_from[:, None]) & np.isfinite(usable)
+    apply = np.multiply if state.multiplicative else np.add
+    series = scheduler.over_rows(series_of, flag.shape)
+    values = usable.copy(deep=False, data=series.values)
+    trend = network_trend(values, state.multiplicative).slope
     clean = tested & ~np.isin(np.arange(len(tested)), found.breaks.station)
     parts = {
-        "flag": (GRID, result[f"{name}_flag"].values | provisional * np.int16(Flag.PROVISIONAL)),
-        "adjustment": (GRID, adjustment),
-        "adjustment_uncertainty": (GRID, of_tested(Z90 * model.interval_factor * np.sqrt(variance[:, layout.months]))),
+        "flag": (GRID, series.flag),
+        "adjustment": (GRID, series.adjustment),
+        "adjustment_uncertainty": (GRID, series.uncertainty),
         "status": ("station", np.where(clean, np.int8(Status.NO_BREAKS_FOUND), state.stations.status)[layout.position]),
         "ar_phi": (("station", "lag"), of_tested(state.noise.phi)),
         "ar_sigma2": ("station", of_tested(state.noise.sigma2 * state.noise.unit**2)),
         "slow_variance": ("station", of_tested(prior.slow * state.noise.unit**2)),
         "trend": trend,
+        "trend_raw": raw_trend,
         "trend_lower": trend - percent * margin,
         "trend_upper": trend + percent * margin,
         "trend_is_weak": np.int8(margin > model.weak_trend * prior.noise),
-        "shared_error": float(ratio(shared.sum(where=compared), variance.sum(where=compared))),
+        "shared_error": float(ratio(*series.variances.sum(0, dtype=float))),
         "passes": np.int32(solution.passes),
         "converged": np.int8(solution.converged),
         **_learnt(prior),
+        **_ensemble(usable, (partial(member, error) for error in members(state, solution.joint, found)), state),
     }
-    for member, drawn in enumerate(members(state, solution.joint, found) if state.method.ensemble else ()):
-        result[f"{name}_ensemble"].values[member] = apply(usable, amount(drawn))
-    return with_breaks(result.assign(_named(name, parts)), _break_rows(result, name, state, found.breaks))
+    return _assembled(records, values, parts, state, found.breaks)
+
+
+def without(series: xr.DataArray, flag: Large, bits: int) -> xr.DataArray:
+    """With NaN for each value that has any of these bits."""
+    kept = disk.by_rows(lambda values, flag: np.where(flag & int(bits), np.float32(np.nan), values), series.data, flag)
+    return series.copy(deep=False, data=kept)
 
 
 def combine(records: xr.Dataset, parts: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -123,6 +149,8 @@ def combine(records: xr.Dataset, parts: Sequence[xr.Dataset]) -> xr.Dataset:
 
 def widened(result: xr.Dataset, width: int) -> xr.Dataset:
     """With lists of neighbours padded to this length."""
+    if result.sizes["neighbour"] == width:
+        return result
     lists = {}
     for name, values in result.data_vars.items():
         if "neighbour" in values.dims:
@@ -141,8 +169,41 @@ def with_breaks(result: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     return result.assign({f"break_{name}": ("breakpoint", values) for name, values in columns.items()})
 
 
-def _named(name: str, parts: dict[str, object]) -> dict[str, object]:
-    return {f"{name}_{part}": value for part, value in parts.items()}
+def _usable(raw: xr.DataArray, state: State, layout: _Layout) -> tuple[xr.DataArray, Large]:
+    """The values that are kept, and the flags."""
+    flag = disk.like(raw.data, np.int16)
+    for rows in disk.runs_of_rows(flag):
+        flag[rows] = layout(state.flag, rows)
+    return without(raw, flag, UNUSABLE), flag
+
+
+def _raw_trend_and_margin(usable: xr.DataArray, solution: Solution, layout: _Layout) -> tuple[float, float]:
+    """The margin is half the 90% interval of the adjusted trend, which weighs the years as the raw one does."""
+    state, first_year = solution.state, layout.months.start // 12
+    _, slope, influence = network_trend(usable, state.multiplicative)
+    padding = (0, 0), (first_year, state.flag.shape[1] // 12 - first_year - influence.shape[1])
+    influence = sums_over(np.pad(influence.astype(np.float32), padding), CELL // 12)[state.stations.row]
+    return slope, Z90 * np.sqrt(trend_variance(state, solution.joint, influence))
+
+
+def _ensemble(like: xr.DataArray, drawn: Iterable[Callable[[slice], np.ndarray]], state: State) -> dict[str, tuple]:
+    if not state.method.ensemble:
+        return {}
+    ensemble = disk.like(like.data, np.float32, shape=(state.method.ensemble, *like.shape))
+    for number, member in enumerate(drawn):
+        for rows in disk.runs_of_rows(like.data):
+            ensemble[number, rows] = member(rows)
+    return {"ensemble": (("member", *GRID), ensemble, like.attrs)}
+
+
+def _assembled(
+    records: xr.Dataset, values: xr.DataArray, parts: Mapping[str, object], state: State, breaks: Breaks
+) -> xr.Dataset:
+    name, slow_phi = str(values.name), np.exp(-1 / state.model.slow_months)
+    parts = {"raw": records[name].variable, **parts, "slow_phi": slow_phi, **neighbour_lists(state)}
+    variables = {name: values.variable} | {f"{name}_{part}": value for part, value in parts.items()}
+    result = xr.Dataset(variables, coords=values.coords)
+    return with_breaks(result, _break_rows(result, name, state, breaks))
 
 
 def _learnt(prior: Prior) -> dict[str, object]:
@@ -170,29 +231,3 @@ def _probability(breaks: Breaks) -> np.ndarray:
     """Where breaks are frequent, a small one is nearly certain in any few years. None is surer than its direction."""
     level, cycle = ratio(np.abs(breaks.size), breaks.size_error), ratio(breaks.cycle_size, breaks.cycle_size_error)
     return np.minimum(breaks.probability, np.where(breaks.forced, 1, ndtr(np.maximum(level, cycle))), dtype=float)
-
-
-def _neighbour_lists(state: State, position: np.ndarray) -> dict[str, tuple]:
-    """Every neighbour that a station had in any decade, the weightiest first."""
-    neighbours, point, count = state.neighbours, state.stations.point, len(position)
-    used = neighbours.position >= 0
-    pairs = np.nonzero(used)[0].astype(np.int32), neighbours.position[used]
-    weight, correlation, decades = (
-        csr_array((values, pairs), shape=(count, count)).tocoo()
-        for values in (neighbours.weight[used], neighbours.correlation[used], np.ones(used.sum(), np.float32))
-    )
-    order = np.lexsort((-weight.data, weight.row))
-    station, other = weight.row[order], weight.col[order]
-    rank = np.arange(len(station)) - np.searchsorted(station, station)
-    columns = {
-        "neighbour": state.stations.row[other].astype(np.int32),
-        "neighbour_weight": weight.data[order] / np.bincount(weight.row, weight.data)[station],
-        "neighbour_correlation": (correlation.data / decades.data)[order],
-        "neighbour_distance": great_circle_km(np.linalg.norm(point[station] - point[other], axis=1)),
-    }
-    lists = {}
-    for name, values in columns.items():
-        table = np.full((count, rank.max(initial=0) + 1), np.int32(-1) if name == "neighbour" else np.float32(np.nan))
-        table[station, rank] = values
-        lists[name] = (("station", "neighbour"), table[position])
-    return lists

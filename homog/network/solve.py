@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +35,10 @@ def solve(
     tell("Noise: difference Yule-Walker", 0.12)
     state = estimate_noise(without_drift(state, scheduler), scheduler)
     prior, stride, before = known or with_slow_noise(first_prior(state), state), 1.0, np.inf
-    for passes in range(1, model.most_passes + 1):
+    for passes in count(1):
         tell("Detection: weighing every cut, and fitting all stations together", 0.85 - 0.65 * 0.8**passes)
         asked = fit_each(state, prior, scheduler)
-        state, joint, distance = fit_together(state, prior, asked, regional, stride)
+        state, joint, distance = fit_together(state, prior, asked, regional, stride, scheduler)
         if not np.isfinite(distance):
             raise HomogError(f"The fit diverged in pass {passes}. Look for wild values with `homog check`.")
         tallies = asked.tallies
@@ -45,9 +46,12 @@ def solve(
         if passes < model.noise_passes:
             state = estimate_noise(state, scheduler)
         prior = known or with_slow_noise(learn(prior, tallies, model), state)
-        if passes > model.noise_passes:
-            if distance < model.converged * np.median(state.noise.unit[state.stations.tested]):
-                return Solution(state, prior, joint, passes, True)
-            stride = max(stride / 2, 0.25) if distance > before else stride  # Newton's step overshot
+        typical, settled = np.median(state.noise.unit[state.stations.tested]), passes > model.noise_passes
+        converged = bool(settled and distance < model.converged * typical)
+        if converged or passes == model.most_passes:
+            break
+        if settled and distance > before:  # Newton's step overshot
+            stride = max(stride / 2, 0.25)
         before = distance
-    return Solution(state, prior, joint, model.most_passes, False)
+        del joint  # a large network has no room for two
+    return Solution(state, prior, joint, passes, converged)

@@ -11,7 +11,7 @@ import xarray as xr
 from homog.errors import HomogError
 from homog.network.geometry import on_sphere
 from homog.network.model import Model
-from homog.network.result import widened, with_breaks
+from homog.network.result import widened, with_breaks, without
 from homog.network.state import Prior
 from homog.network.trends import network_trend
 from homog.schema import (
@@ -98,7 +98,7 @@ def only(part: xr.Dataset, station_ids: Sequence[str], previous: xr.Dataset, var
 
 
 def splice(previous: xr.Dataset, redone: xr.Dataset) -> xr.Dataset:
-    """`previous` with the stations of `redone` replaced."""
+    """`previous` with the stations of `redone` replaced. Its trends are yet to be updated."""
     if (ours := redone.sizes.get("member", 0)) != (theirs := previous.sizes.get("member", 0)):
         raise HomogError(f"The method's ensemble ({ours}) is not the last result's ({theirs}). Run the network.")
     if (ours := redone.sizes["lag"]) != (theirs := previous.sizes["lag"]):
@@ -121,7 +121,6 @@ def splice(previous: xr.Dataset, redone: xr.Dataset) -> xr.Dataset:
     ]
     if changes:
         result = result.drop_dims("change", errors="ignore").assign(xr.concat(changes, "change"))
-    update_trends(result)
     return result
 
 
@@ -133,9 +132,9 @@ def update_trends(result: xr.Dataset) -> None:
     monthly = monthly_view(result)
     for name in variables_of(result):
         multiplicative = is_multiplicative(result, name)
-        measured = monthly[name].where(monthly[f"{name}_flag"] & int(Flag.FILLED) == 0)
+        measured = without(monthly[name], monthly[f"{name}_flag"].data, Flag.FILLED)
         shift = network_trend(measured, multiplicative).slope - float(result[f"{name}_trend"])
         for end in ("", "_lower", "_upper"):
             result[f"{name}_trend{end}"] = result[f"{name}_trend{end}"] + shift
-        usable = monthly[f"{name}_raw"].where(monthly[f"{name}_flag"] & int(UNUSABLE) == 0)
+        usable = without(monthly[f"{name}_raw"], monthly[f"{name}_flag"].data, UNUSABLE)
         result[f"{name}_trend_raw"] = network_trend(usable, multiplicative).slope

@@ -2,6 +2,7 @@
 
 Stations stand in an order that their places and values decide, so that a run of them lies close together and their
 ids do not matter. Time runs over whole decades. Where the variable is multiplicative, values are logarithms.
+Where the records are chunked, all that is `Large` lies on disk, and only a block's part of it is ever in memory.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from homog.disk import Large
 from homog.network.model import CELL, Model
 from homog.options import Method
 from homog.schema import Status
@@ -47,16 +49,17 @@ class Stations(NamedTuple):
 class Neighbours(NamedTuple):
     """On (station, decade, rank)."""
 
-    position: np.ndarray  # -1 for none
-    weight: np.ndarray  # w
-    correlation: np.ndarray  # of first differences
-    pair_variance: np.ndarray  # of the first differences between the two
+    position: Large  # -1 for none
+    weight: Large  # w
+    correlation: Large  # of first differences
+    pair_variance: Large  # of the first differences between the two
     own_variance: np.ndarray  # (station, decade): the part of those that no neighbour averages away
-    candidates: np.ndarray  # positions of all that were considered
+    candidates: Large  # positions of all that were considered
 
 
 class Noise(NamedTuple):
-    precision: np.ndarray  # (station, time): 1 / u(t)**2, and zero where there is no comparison
+    precision: Large  # (station, time): 1 / u(t)**2, and zero where there is no comparison
+    months: np.ndarray  # that have a comparison
     unit: np.ndarray  # u: the root of the mean precision's inverse
     phi: np.ndarray  # (station, lag) of the fast part
     sigma2: np.ndarray  # of its innovations, in units of u(t)**2
@@ -87,12 +90,12 @@ class State:
     stations: Stations
     neighbours: Neighbours
     noise: Noise
-    flag: np.ndarray  # (station, time) bits of `Flag`
-    mark: np.ndarray  # (station, time) bits of `Mark`
-    wetness: np.ndarray  # (station, time): what a month is worth; of no length unless multiplicative
-    adjusted: np.ndarray  # (station, time): values less normals, level and cycle; what a station offers its neighbours
-    level: np.ndarray  # (station, time): L, the station's error without its annual cycle
-    cycle: np.ndarray  # (station, time): the annual cycle of that error
+    flag: Large  # (station, time) bits of `Flag`
+    mark: Large  # (station, time) bits of `Mark`
+    wetness: Large  # (station, time): what a month is worth; of no length unless multiplicative
+    adjusted: Large  # (station, time): values less normals, level and cycle; what a station offers its neighbours
+    level: Large  # (station, time): L, the station's error without its annual cycle
+    cycle: Large  # (station, time): the annual cycle of that error
     offset: np.ndarray  # (station, cell): the departure to expect of a station without error
 
     def of(self, rows: slice | np.ndarray) -> State:
@@ -102,7 +105,7 @@ class State:
             whole = getattr(self, field.name)
             if isinstance(whole, tuple):
                 parts[field.name] = type(whole)(*(array[rows] for array in whole))
-            elif isinstance(whole, np.ndarray):
+            elif hasattr(whole, "shape"):
                 parts[field.name] = whole[rows]
         return replace(self, **parts)
 

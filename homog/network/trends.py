@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from homog.disk import runs_of_rows
 from homog.network.compiled import kernel
 
 MONTHS_IN_A_YEAR = 9  # at least
@@ -25,8 +26,12 @@ def annual_anomalies(values: xr.DataArray, multiplicative: bool) -> xr.DataArray
     """Monthly values as each year's departure from the station's normal, or as a percentage of it."""
     months = values["time"].values.astype("datetime64[M]").astype(np.int64)
     years = np.arange(months[0] // 12, months[-1] // 12 + 1) + 1970
-    series = np.ascontiguousarray(values.transpose("station", "time").values, dtype=np.float32)
-    annual = _annual(series, months[0] % 12, len(years), multiplicative)
+    series = values.transpose("station", "time").data
+    annual = np.empty((len(series), len(years)))
+    for rows in runs_of_rows(series):
+        annual[rows] = _annual(
+            np.array(series[rows], np.float32, order="C"), months[0] % 12, len(years), multiplicative
+        )
     stations = {name: coord for name, coord in values.coords.items() if coord.dims == ("station",)}
     return xr.DataArray(annual, dims=("station", "year"), coords={"year": years, **stations})
 
@@ -52,18 +57,20 @@ def network_fit(annual: xr.DataArray, multiplicative: bool) -> NetworkTrend:
     """Fit annual = station + year by weighted least squares, so that stations that come and go leave no step."""
     weight = _area_weights(annual)
     used = weight.any(axis=0)
-    mean, influence = np.full(weight.shape[1], np.nan), np.zeros(weight.shape)
+    mean = np.full(weight.shape[1], np.nan)
     if used.sum() < 2:
-        return NetworkTrend(annual["year"].copy(data=mean), np.nan, influence)
-    weight, anomaly = weight[:, used], np.nan_to_num(annual.values[:, used])
-    share = weight / np.maximum(weight.sum(1, keepdims=True), 1e-300)
-    system = np.diag(weight.sum(0)) - np.einsum("sa,sb->ab", weight, share)
-    system += 1e-9 * weight.sum(0).mean() * np.eye(len(system))  # fixes the constant, which the data leave free
-    years = annual["year"].values[used] / 100
+        return NetworkTrend(annual["year"].copy(data=mean), np.nan, np.zeros(weight.shape))
+    total, anomaly = np.maximum(weight.sum(1), 1e-300), np.where(weight > 0, annual.values, 0)
+    of_station = np.einsum("sa,sa->s", weight, anomaly) / total
+    sums = np.einsum("sa,sa->a", weight, anomaly) - np.einsum("sa,s->a", weight, of_station)
+    del anomaly
+    system = (np.diag(weight.sum(0)) - np.einsum("sa,sb->ab", weight, weight / total[:, None]))[used][:, used]
+    system += 1e-9 * weight.sum(0)[used].mean() * np.eye(len(system))  # fixes the constant, which the data leave free
+    years, pull = annual["year"].values[used] / 100, np.zeros(len(used))
     slope_of = (years - years.mean()) / ((years - years.mean()) ** 2).sum()
-    sums = (weight * (anomaly - (share * anomaly).sum(1, keepdims=True))).sum(0)
-    mean[used], pull = np.linalg.solve(system, np.c_[sums, slope_of]).T
-    influence[:, used] = weight * (pull - (share * pull).sum(1, keepdims=True))
+    mean[used], pull[used] = np.linalg.solve(system, np.c_[sums[used], slope_of]).T
+    influence = weight
+    influence *= pull - (np.einsum("sa,a->s", weight, pull) / total)[:, None]
     slope = float((slope_of * mean[used]).sum()) if used.sum() >= YEARS_IN_A_TREND else np.nan
     mean += 100 * multiplicative - np.nanmean(mean)
     return NetworkTrend(annual["year"].copy(data=mean), slope, influence)
@@ -78,10 +85,11 @@ def _area_weights(annual: xr.DataArray) -> np.ndarray:
     present &= counts >= LEAST_COVERAGE * counts.max()
     lat, lon = (np.nan_to_num(annual[name].values) // CELL_DEGREES for name in ("lat", "lon"))
     cell = np.unique(1000 * lat + lon % (360 // CELL_DEGREES), return_inverse=True)[1]
-    sharing = np.stack([np.bincount(cell, year)[cell] for year in present.T], axis=1)
-    area = np.abs(np.cos(np.radians((lat + 0.5) * CELL_DEGREES)))
-    # A lone station in a corner of the region does not stand for a whole cell.
-    return present * area[:, None] / (sharing + 2)
+    area, weight = np.abs(np.cos(np.radians((lat + 0.5) * CELL_DEGREES))), np.empty(present.shape)
+    for year, reports in enumerate(present.T):
+        # A lone station in a corner of the region does not stand for a whole cell.
+        weight[:, year] = reports * area / (np.bincount(cell, reports)[cell] + 2)
+    return weight
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from homog.chunks import with_stations
 from homog.errors import HomogError
 from homog.options import Decision, Method
 from homog.pairs.overlap import Overlap, overlap_of
@@ -21,8 +22,9 @@ def joined(records: xr.Dataset, method: Method, decisions: Sequence[Decision]) -
     """The records with the joins of their station list and of the decisions made, and the steps that overlaps show."""
     links, overlaps = _links(records, decisions), list[Overlap]()
     records = records.drop_vars("successor", errors="ignore")
-    if links:
-        records = records.copy(deep=True)
+    if not links:
+        return records, overlaps
+    records, closed = records.copy(deep=True), list(links)
     while links:
         # The earliest station of a chain goes first.
         old = next((station for station in links if station not in links.values()), None)
@@ -31,7 +33,7 @@ def joined(records: xr.Dataset, method: Method, decisions: Sequence[Decision]) -
         new = links.pop(old)
         overlaps = [one._replace(station=new) if one.station == old else one for one in overlaps]
         records = _join(records, old, new, method, overlaps)
-    return records, overlaps
+    return with_stations(records, np.flatnonzero(~np.isin(records["station_id"].values, closed))), overlaps
 
 
 def rejoined(
@@ -87,14 +89,14 @@ def _join(records: xr.Dataset, old: str, new: str, method: Method, overlaps: lis
     if records["reference_only"].values[rows].any():
         raise HomogError(f"{old!r} cannot be joined to {new!r}: a series that is a reference only is never adjusted.")
     for name in variables_of(records):
-        before, after = np.isfinite(records[name].values[rows])
+        before, after = np.isfinite(records[name].data[rows])
         start = int(after.argmax()) if after.any() else len(time)
         if start < len(time) and before[start:].any():  # no month is to hold the days of both
             start = int(np.searchsorted(time, (time[start] - np.timedelta64(1, "D")).astype("datetime64[M]") + 1))
         if before[:start].any() and after[start:].any():
             dates.add(time[start])
             overlaps += overlap_of(records.isel(station=rows), name, time[start], method)
-        for series in (records[name].values, records[f"{name}_flag"].values) if before[:start].any() else ():
+        for series in (records[name].data, records[f"{name}_flag"].data) if before[:start].any() else ():
             series[rows[1], :start] = series[rows[0], :start]
     if not dates:
         raise HomogError(f"{old!r} cannot be joined to its successor {new!r}: its values do not begin before those.")
@@ -105,5 +107,5 @@ def _join(records: xr.Dataset, old: str, new: str, method: Method, overlaps: lis
     added = pd.DataFrame([(new, date, _NOTE + old) for date in sorted(dates)], columns=list(_CHANGES))
     changes = pd.concat([changes.replace({"change_station_id": {old: new}}), added.astype(_CHANGES)])
     changes = changes.sort_values(list(_CHANGES))
-    records = records.isel(station=records["station_id"].values != old).drop_dims("change", errors="ignore")
+    records = records.drop_dims("change", errors="ignore")
     return records.assign({key: ("change", changes[key].to_numpy(kind)) for key, kind in _CHANGES.items()})

@@ -87,9 +87,9 @@ def with_overlaps(result: xr.Dataset, monthly: xr.Dataset, overlaps: Sequence[Ov
     placed = _placed(result, overlaps)
     for one, row, step in placed:
         name, amount = one.variable, np.exp if is_multiplicative(result, one.variable) else np.positive
-        result[f"{name}_raw"] = result[f"{name}_raw"].copy(data=monthly[name].values)
+        result[f"{name}_raw"] = result[f"{name}_raw"].copy(deep=False, data=monthly[name].data)
         shift(result, name, row, step, ("_adjustment",))
-        uncertainty = result[f"{name}_adjustment_uncertainty"].values[row]
+        uncertainty = result[f"{name}_adjustment_uncertainty"].data[row]
         uncertainty[:] = np.hypot(uncertainty, one.margin * (result["time"].values < one.time))
         size, cycle = one.steps.mean(), np.sqrt(2) * one.steps.std()
         sizes = {"size": size, "size_lower": size - one.margin, "size_upper": size + one.margin}

@@ -15,7 +15,7 @@ from homog.schema import Status, break_table, is_multiplicative, station_positio
 def shift(dataset: xr.Dataset, name: str, row: int, step: np.ndarray, suffixes: tuple[str, ...]) -> None:
     """Add `step`, a logarithm where multiplicative, to these of a station's series, in place."""
     for key in (name + suffix for suffix in suffixes if name + suffix in dataset):
-        series = dataset[key].values[..., row, :]
+        series = dataset[key].data[..., row, :]
         series[:] = series * np.exp(step) if is_multiplicative(dataset, name) else series + step
 
 

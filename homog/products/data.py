@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from homog.archive.files import netcdf_file
 from homog.archive.result.netcdf import open_result
 from homog.archive.result.tables import chosen_variables
 from homog.errors import HomogError
+from homog.netcdf_names import netcdf_file
 from homog.network.intake import checked_records
 from homog.schema import station_positions, variables_of
 from homog.sources import read

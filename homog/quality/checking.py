@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from homog import disk
 from homog.annual import is_annual
+from homog.chunks import Spread, in_one_run
 from homog.days.distribution import TEMPERATURES
 from homog.days.months import named_steps
-from homog.days.neighbourhood import Neighbourhood
+from homog.days.neighbourhood import Neighbourhood, by_place
 from homog.options import Decision, Method
 from homog.quality import rain, repeats, units, values
 from homog.quality.codes import Cause, Check
@@ -26,6 +29,14 @@ class Rule(NamedTuple):
     variables: tuple[str, ...] = TEMPERATURES + RAIN
     monthly: bool = False  # it suits monthly records too
     slips: bool = False  # what it finds may be a slip of the pen
+
+
+class _Failure(NamedTuple):
+    variable: str
+    station: int
+    check: Check
+    steps: np.ndarray
+    causes: np.ndarray
 
 
 RULES = {
@@ -45,7 +56,11 @@ _SCREENS = (Check.NEIGHBOURS, Check.UNSUPPORTED_RAIN)  # what `screen_outliers` 
 
 
 def check_records(
-    records: xr.Dataset, method: Method, decisions: Sequence[Decision] = (), station_ids: Sequence[str] | None = None
+    records: xr.Dataset,
+    method: Method,
+    decisions: Sequence[Decision] = (),
+    station_ids: Sequence[str] | None = None,
+    spread: Spread = in_one_run,
 ) -> xr.Dataset:
     """The records with `V_check` and `V_check_cause`, and with FAILED_CHECK on each value that no analyst accepted.
 
@@ -55,29 +70,17 @@ def check_records(
     names = [name for name in variables_of(records) if name in TEMPERATURES + RAIN]
     if not rules or not names or is_annual(records):
         return records
-    raw = {name: records[name].values for name in names}
-    flags = {name: records[f"{name}_flag"].values & ~np.int16(Flag.FAILED_CHECK) for name in names}
-    checks, causes = ({name: np.zeros(raw[name].shape, np.int8) for name in names} for _ in range(2))
-
-    def as_read(name: str, station: int) -> np.ndarray:
-        trusted = np.isfinite(raw[name][station]) & (flags[name][station] & int(Flag.FAILED_PROVIDER_CHECK) == 0)
-        return np.where(trusted, raw[name][station], np.float32(np.nan))
-
-    network = Neighbourhood(records, as_read, method, decisions)
+    unmarked = partial(np.bitwise_and, ~np.int16(Flag.FAILED_CHECK))
+    flags = {name: disk.by_rows(unmarked, records[f"{name}_flag"].data) for name in names}
+    checks, causes = ({name: disk.like(flags[name], np.int8, 0) for name in names} for _ in range(2))
+    ids, time = records["station_id"].values, records["time"].values
     accepted = [decision for decision in decisions if decision.action == "accept_values"]
-    for station in network.in_order(station_ids):
-        subjects: dict[str, Subject] = {}
-        subjects |= {name: Subject(network, name, station, subjects) for name in names}
-        for check, rule in rules.items():
-            verdicts = {name: _verdict(rule, subjects[name]) for name in names if name in rule.variables}
-            for name, (steps, cause) in verdicts.items():
-                checks[name][station, steps], causes[name][station, steps] = check, cause
-                subjects[name].values[steps] = np.nan
-        for name in names:
-            failed = checks[name][station] > 0
-            failed &= ~named_steps(accepted, network.ids[station], name, network.time)
-            flags[name][station, failed] |= int(Flag.FAILED_CHECK)
-        subjects.clear()  # they refer to each other, and would wait for the garbage collector
+    for run in spread(partial(_failures, records, names, rules, method, decisions), by_place(records, station_ids)):
+        for name, station, check, steps, cause in run:
+            checks[name][station][steps], causes[name][station][steps] = check, cause
+            flags[name][station][steps[~named_steps(accepted, ids[station], name, time)[steps]]] |= int(
+                Flag.FAILED_CHECK
+            )
     grids = {"flag": flags, "check": checks, "check_cause": causes}
     return records.assign({f"{name}_{end}": (GRID, grid[name]) for name in names for end, grid in grids.items()})
 
@@ -86,7 +89,9 @@ def with_checks(result: xr.Dataset, checked: xr.Dataset) -> xr.Dataset:
     """The result with what the checks found in these records, which may be those of a few of its stations."""
     rows = station_positions(result, list(checked["station_id"].values))
     for name in (variable + end for variable in variables_of(checked) for end in CHECK_SUFFIXES):
-        if name in checked:
+        if name in checked and len(rows) == result.sizes["station"] and (np.diff(rows) > 0).all():
+            result = result.assign({name: checked[name].variable})
+        elif name in checked:
             codes = np.array(result[name]) if name in result else np.zeros([result.sizes[dim] for dim in GRID], np.int8)
             codes[rows] = checked[name].values
             result = result.assign({name: (GRID, codes)})
@@ -100,7 +105,7 @@ def idle_acceptances(checked: xr.Dataset, decisions: Sequence[Decision]) -> list
     for decision in (decision for decision in decisions if decision.action == "accept_values"):
         rows = np.flatnonzero(checked["station_id"].values == decision.station)
         steps = {name: named_steps([decision], decision.station, name, time) for name in names}
-        if not any(checked[f"{name}_check"].values[rows][:, steps[name]].any() for name in names):
+        if not any(checked[f"{name}_check"][rows].values[:, steps[name]].any() for name in names):
             cause = "no value failed a check in that period" if rows.size else "there is no such station"
             subject = f"'accept_values {decision.start} to {decision.end}' on {decision.station}"
             messages.append(f"The decision {subject} had no effect: {cause}.")
@@ -116,6 +121,34 @@ def _chosen(method: Method, daily: bool) -> dict[Check, Rule]:
         and (daily or rule.monthly)
         and (method.screen_outliers or check not in _SCREENS)
     }
+
+
+def _failures(
+    records: xr.Dataset,
+    names: Sequence[str],
+    rules: Mapping[Check, Rule],
+    method: Method,
+    decisions: Sequence[Decision],
+    stations: Sequence[int],
+) -> list[_Failure]:
+    raw, flags = ({name: records[name + end].data for name in names} for end in ("", "_flag"))
+
+    def as_read(name: str, station: int) -> np.ndarray:
+        values = raw[name][station]
+        trusted = np.isfinite(values) & (flags[name][station] & int(Flag.FAILED_PROVIDER_CHECK) == 0)
+        return np.where(trusted, values, np.float32(np.nan))
+
+    network, failures = Neighbourhood(records, as_read, method, decisions), []
+    for station in stations:
+        subjects: dict[str, Subject] = {}
+        subjects |= {name: Subject(network, name, station, subjects) for name in names}
+        for check, rule in rules.items():
+            verdicts = {name: _verdict(rule, subjects[name]) for name in names if name in rule.variables}
+            for name, (steps, cause) in verdicts.items():
+                subjects[name].values[steps] = np.nan
+                failures += [_Failure(name, station, check, steps, cause)] if steps.size else []
+        subjects.clear()  # they refer to each other, and would wait for the garbage collector
+    return failures
 
 
 def _verdict(rule: Rule, subject: Subject) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog.days.neighbourhood import Neighbourhood
+from homog.days.neighbourhood import Neighbourhood, by_place
 from homog.options import Method
 from homog.quality.codes import MEANINGS, REPAIRS, Cause, Check
 from homog.schema import Flag, variables_of
@@ -46,7 +46,7 @@ def check_table(result: xr.Dataset, variable: str | None = None) -> pd.DataFrame
 
     network = Neighbourhood(result, raw, Method())
     names = [name for name in variables_of(result) if variable in (None, name) and f"{name}_check" in result]
-    rows = [row for station in network.in_order() for name in names for row in _findings(network, name, station)]
+    rows = [row for station in by_place(result) for name in names for row in _findings(network, name, station)]
     table = pd.DataFrame(sorted(rows, key=lambda row: row[:3]), columns=list(Finding._fields))
     return table.rename(columns={"steps": "count"}).astype({"count": int, "accepted": bool})
 

@@ -16,10 +16,12 @@ import numpy as np
 import pandas as pd
 
 from homog.errors import HomogError, shortened
+from homog.sources import store
 from homog.sources.files.archives import Source, files_under, sources_in
 from homog.sources.files.fixed import Lines
 from homog.sources.formats import TABLE, format_of
 from homog.sources.parts import Block, History, MaybeStations, NeedsList, Offer, Part, Places, Request, Unparsed
+from homog.sources.store import Shelf
 from homog.sources.tables.cells import Table
 from homog.sources.tables.contents import parts_of_table
 from homog.sources.tables.delimited import has_header
@@ -57,6 +59,8 @@ class Findings:
     files: dict[Path, None] = field(default_factory=dict)  # those that gave anything, in order
     list_patterns: dict[tuple[Path, str], None] = field(default_factory=dict)
     history_patterns: dict[tuple[Path, str], None] = field(default_factory=dict)
+    values: int = 0  # in all blocks
+    shelf: Shelf | None = None  # holds the blocks, once they are many
 
     def add(self, parts: Iterable[Part], request: Request, format_name: str | None, folder: Path | None = None) -> bool:
         """Returns whether there was anything to keep. `folder` is the file's."""
@@ -83,7 +87,7 @@ class Findings:
                 format_name = None
             elif (block := _wanted_rows(part, request.only)).values.size:
                 standardize(block, request)
-                self.blocks.append(block)
+                self._keep(block, request)
                 known = KNOWN_VARIABLES.get(block.variable)
                 units = known.units if known and block.from_provider and not block.units else block.units or ""
                 self.units.setdefault(block.variable, {}).setdefault(units, block.name)
@@ -93,6 +97,13 @@ class Findings:
         if kept and format_name:
             self.formats[format_name] += 1
         return kept
+
+    def _keep(self, block: Block, request: Request) -> None:
+        self.values += block.values.size
+        if request.lazy and not self.shelf and self.values > store.MOST_IN_MEMORY:
+            self.shelf = Shelf()
+            self.blocks = [self.shelf.put(earlier) for earlier in self.blocks]
+        self.blocks.append(self.shelf.put(block) if self.shelf else block)
 
     def parse(self, request: Request) -> None:
         parts, self.unparsed = sorted(self.unparsed, key=lambda part: part.variable), []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,21 @@ from homog.errors import HomogError
 from homog.schema import STEPS_A_YEAR, TIME_UNITS, Frequency
 from homog.sources import limits
 from homog.sources.parts import Block
+from homog.sources.store import Store
 from homog.sources.text import warn
 
 _VALUES_AT_ONCE = 1 << 20
-_BYTES_A_VALUE = 6  # with its flags
+BYTES_A_VALUE = 6  # with its flags
 _LONGEST_SILENCE_YEARS = 100
+
+
+class _Window(NamedTuple):
+    """A part of the grid, or all of it."""
+
+    ids: Sequence[str]
+    origin: int  # the step of its first column
+    values: np.ndarray
+    flags: np.ndarray
 
 
 def frequency_of(blocks: Sequence[Block]) -> Frequency:
@@ -25,7 +36,7 @@ def frequency_of(blocks: Sequence[Block]) -> Frequency:
     return blocks[0].frequency
 
 
-def time_axis(blocks: Sequence[Block], stations: int, variables: int = 1) -> np.ndarray:
+def time_axis(blocks: Sequence[Block]) -> np.ndarray:
     """Every year, month or day from the first value to the last."""
     unit, steps_a_year = TIME_UNITS[frequency_of(blocks)], STEPS_A_YEAR[frequency_of(blocks)]
     bounds = [
@@ -34,20 +45,23 @@ def time_axis(blocks: Sequence[Block], stations: int, variables: int = 1) -> np.
     origin, end = min(low for low, _ in bounds), max(high for _, high in bounds)
     used = np.zeros(end - origin + 1, bool)
     for block in blocks:
-        for rows, held in _slices(block):
-            used[(block.start[rows, None] + (block.offsets - origin))[held]] = True
+        for rows in _slices(block):
+            used[(block.start[rows, None] + (block.offsets - origin))[_held(block, rows)]] = True
     steps = np.flatnonzero(used) + origin if used.any() else np.array([origin, end])
     if used.any():
         _refuse_stray_dates(blocks, steps, steps_a_year)
-    time = np.arange(steps[0], steps[-1] + 1).astype(f"datetime64[{unit}]")
+    return np.arange(steps[0], steps[-1] + 1).astype(f"datetime64[{unit}]")
+
+
+def check_size(name: str, stations: int, time: np.ndarray, variables: int = 1) -> None:
+    """Of a grid in memory."""
     if stations * len(time) > limits.GRID_VALUES:
         raise HomogError(
-            f"{blocks[0].name}: {stations:,} stations from {time[0]} to {time[-1]} are more than the limit of"
+            f"{name}: {stations:,} stations from {time[0]} to {time[-1]} are more than the limit of"
             f" {limits.GRID_VALUES:,} values. Choose stations with --only."
         )
-    what = f"{blocks[0].name}: {stations:,} stations from {time[0]} to {time[-1]}"
-    limits.check_memory(stations * len(time) * variables * _BYTES_A_VALUE, what, "Choose stations with --only.")
-    return time
+    what = f"{name}: {stations:,} stations from {time[0]} to {time[-1]}"
+    limits.check_memory(stations * len(time) * variables * BYTES_A_VALUE, what, "Choose stations with --only.")
 
 
 def note_future_dates(blocks: Sequence[Block], time: np.ndarray) -> None:
@@ -56,10 +70,13 @@ def note_future_dates(blocks: Sequence[Block], time: np.ndarray) -> None:
     now = int(tomorrow.astype(time.dtype).astype(int))
     if time[-1].astype(int) <= now:
         return
-    future = [(block, (block.start[:, None] + block.offsets > now) & ~np.isnan(block.values)) for block in blocks]
-    if count := sum(int(cells.sum()) for _, cells in future):
-        block, cells = next((block, cells) for block, cells in future if cells.any())
-        row, column = np.argwhere(cells)[0]
+
+    def future(block: Block) -> np.ndarray:
+        return (block.start[:, None] + block.offsets > now) & ~np.isnan(block.values)
+
+    if count := sum(int(future(block).sum()) for block in blocks):
+        block = next(block for block in blocks if future(block).any())
+        row, column = np.argwhere(future(block))[0]
         more = f", as are {count - 1:,} more, up to {time[-1]}" if count > 1 else ""
         warn(f"{block.place(row, column)}: the value of {block.label(row, column)} is dated in the future{more}.")
 
@@ -78,41 +95,72 @@ def _refuse_stray_dates(blocks: Sequence[Block], steps: np.ndarray, steps_a_year
 
 def fill(blocks: Sequence[Block], positions: dict[str, int], time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The values and flags of one variable. A value may be repeated, but not contradicted."""
-    shape, origin = (len(positions), len(time)), int(time[0].astype(int))
-    values, flags = np.full(shape[0] * shape[1], np.nan, np.float32), np.zeros(shape[0] * shape[1], np.int16)
+    shape = len(positions), len(time)
+    window = _Window(list(positions), int(time[0].astype(int)), np.full(shape, np.nan, "f4"), np.zeros(shape, "i2"))
     for block in sorted(blocks, key=_precedence):
-        beginnings = np.array([positions[station] for station in block.ids], np.int64) * shape[1] - origin
-        for rows, held in _slices(block):
-            cells = ((beginnings[block.station[rows]] + block.start[rows])[:, None] + block.offsets)[held]
-            new = block.values[rows][held]
-            present = ~np.isnan(new)
-            if block.provisional:
-                present &= np.isnan(values[cells])
-            if block.flags is not None:
-                bits = block.flags[rows][held]
-                flagged = (bits != 0) & (present | np.isnan(new))
-                flags[cells[flagged]] |= bits[flagged]
-            if not present.all():
-                cells, new = cells[present], new[present]
-            old = values[cells]
-            values[cells] = new
-            if (clash := (values[cells] != new) | ((old != new) & ~np.isnan(old))).any():
-                position, step = divmod(int(cells[clash][0]), shape[1])
-                raise _contradiction(blocks, list(positions)[position], step + origin)
-    return values.reshape(shape), flags.reshape(shape)
+        places = np.array([positions[station] for station in block.ids], np.int64)
+        for rows in _slices(block):
+            _put(block, rows, places[block.station[rows]], window, blocks)
+    return window.values, window.flags
+
+
+def fill_lazily(blocks: Sequence[Block], positions: dict[str, int], time: np.ndarray) -> tuple[Any, Any]:
+    """The same as dask arrays, with only a few stations in memory at a time."""
+    store, ids, origin = Store(len(positions), len(time)), list(positions), int(time[0].astype(int))
+    with store.filling() as (values, flags):
+        for block in sorted(blocks, key=_precedence):
+            first = max(int(block.start.min() + block.offsets.min()) - origin, 0)
+            stop = min(int(block.start.max() + block.offsets.max()) - origin + 1, len(time))
+            places = np.array([positions[station] for station in block.ids])[block.station]
+            order, (stations, which) = np.argsort(places, kind="stable"), np.unique(places, return_inverse=True)
+            ranks, size = which[order], max(_VALUES_AT_ONCE // max(stop - first, 1), 1)
+            for start in range(0, len(stations), size) if first < stop else ():
+                rows = order[slice(*np.searchsorted(ranks, [start, start + size]))]
+                part = stations[start : start + size], slice(first, stop)
+                window = _Window([ids[place] for place in part[0]], origin + first, values[part], flags[part])
+                _put(block, rows, which[rows] - start, window, blocks)
+                values[part], flags[part] = window.values, window.flags
+    return store.lazy_arrays()
+
+
+def _put(
+    block: Block, rows: slice | np.ndarray, places: np.ndarray, window: _Window, all_blocks: Sequence[Block]
+) -> None:
+    """These rows of the block, into these rows of the window."""
+    values, flags, width = window.values.reshape(-1), window.flags.reshape(-1), window.values.shape[1]
+    held = _held(block, rows)
+    cells = ((places * width - window.origin + block.start[rows])[:, None] + block.offsets)[held]
+    new = block.values[rows][held]
+    present = ~np.isnan(new)
+    if block.provisional:
+        present &= np.isnan(values[cells])
+    if block.flags is not None:
+        bits = block.flags[rows][held]
+        flagged = (bits != 0) & (present | np.isnan(new))
+        flags[cells[flagged]] |= bits[flagged]
+    if not present.all():
+        cells, new = cells[present], new[present]
+    old = values[cells]
+    values[cells] = new
+    if (clash := (values[cells] != new) | ((old != new) & ~np.isnan(old))).any():
+        place, step = divmod(int(cells[clash][0]), width)
+        raise _contradiction(all_blocks, window.ids[place], step + window.origin)
 
 
 def _precedence(block: Block) -> tuple[int, ...]:
     return (block.start.min(), block.start.max()) if block.provisional else ()
 
 
-def _slices(block: Block) -> Iterator[tuple[slice, np.ndarray]]:
-    """Runs of rows that are small enough to copy, and which of their cells hold a value or a flag."""
+def _slices(block: Block) -> Iterator[slice]:
+    """Runs of rows that are small enough to copy."""
     step = max(1, _VALUES_AT_ONCE // len(block.offsets))
-    for first in range(0, len(block.values), step):
-        rows = slice(first, first + step)
-        held = ~np.isnan(block.values[rows])
-        yield rows, held if block.flags is None else held | (block.flags[rows] != 0)
+    return (slice(first, first + step) for first in range(0, len(block.values), step))
+
+
+def _held(block: Block, rows: slice | np.ndarray) -> np.ndarray:
+    """The cells with a value or a flag."""
+    held = ~np.isnan(block.values[rows])
+    return held if block.flags is None else held | (block.flags[rows] != 0)
 
 
 def _values_at(blocks: Sequence[Block], step: int, station: str | None = None) -> Iterator[tuple[Block, int, int]]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from homog.sources.tables.dialects.model import Dialect
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+Laziness = bool | Literal["auto"]
 UNNAMED = "value"
 """Stands for the variable of a file that names none, where the file is only inspected."""
 
@@ -40,6 +41,7 @@ class Request:
     encoding: str | None = None
     sheet: str | None = None
     inspecting: bool = False
+    lazy: Laziness = False
     dialects: tuple[Dialect, ...] | None = None  # those to choose among; None for the providers'
     dialect_files: tuple[Path, ...] = ()
     roles: Mapping[str, str] = field(default_factory=dict)  # the headings of the station's column, the date's, ...

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from homog import disk
 from homog.errors import HomogError, suggestion
 from homog.schema import make_records
-from homog.sources import grid, limits
+from homog.sources import grid, limits, store
 from homog.sources.collect import Findings, Inputs, collect, histories_beside, listed, name_of
 from homog.sources.declarations import check_bounds, is_the_known_one
 from homog.sources.files.archives import describe_input
-from homog.sources.parts import DateOrder, History, Request
+from homog.sources.parts import DateOrder, History, Laziness, Request
 from homog.sources.request import Names, request_of
 from homog.sources.stations.histories import changes_in, with_changes
 from homog.sources.stations.lists import COLUMNS, checked, loose_id, one_row_each
@@ -55,6 +56,7 @@ def read(
     standard_name: Names | Mapping[str, str] | None = None,
     long_name: Names | Mapping[str, str] | None = None,
     total: bool = False,
+    lazy: Laziness = False,
 ) -> xr.Dataset:
     """Read station records, in whatever format they are, into a Dataset on (station, time).
 
@@ -87,6 +89,7 @@ def read(
         standard_name: its CF standard name, or a mapping likewise.
         long_name: what the report and the files call it, or a mapping likewise.
         total: whether a month of it is the sum of the days, not their mean.
+        lazy: whether the series are dask arrays, over a temporary NetCDF file; "auto" for large networks alone.
 
     Raises:
         HomogError: naming the file, the line and the cause, for faulty or ambiguous input.
@@ -114,6 +117,7 @@ def read(
         standard_name=standard_name,
         long_name=long_name,
         total=total,
+        lazy=lazy,
     )
     with limits.within_memory(name_of(paths := listed(paths))):
         return records_of(collect(paths, request), request, stations, history)
@@ -132,16 +136,21 @@ def records_of(findings: Findings, request: Request, stations: Inputs | None, hi
     variables = _variables(findings, request)
     check_declaration(findings.blocks, request)
     ids = sorted({station for block in findings.blocks for station in block.ids})
-    time, frequency = grid.time_axis(findings.blocks, len(ids), len(variables)), grid.frequency_of(findings.blocks)
+    time, frequency = grid.time_axis(findings.blocks), grid.frequency_of(findings.blocks)
+    lazy = len(ids) * len(time) * len(variables) > store.MOST_IN_MEMORY if request.lazy == "auto" else request.lazy
+    if lazy:
+        disk.require_space(grid.BYTES_A_VALUE * len(ids) * len(time) * len(variables), findings.name)
+    else:
+        grid.check_size(findings.blocks[0].name, len(ids), time, len(variables))
     _note_odd_ids(ids, request)
     grid.note_future_dates(findings.blocks, time)
     histories = _histories(findings, history, request)
     places = places_of(findings, ids, given, request)
     stored = {block.variable: block.declared for block in findings.blocks if block.declared}
     positions = {station: position for position, station in enumerate(ids)}
-    values, flags = {}, {}
+    values, flags, fill = {}, {}, grid.fill_lazily if lazy else grid.fill
     for name in variables:
-        values[name], flags[name] = grid.fill([b for b in findings.blocks if b.variable == name], positions, time)
+        values[name], flags[name] = fill([b for b in findings.blocks if b.variable == name], positions, time)
         findings.blocks = [block for block in findings.blocks if block.variable != name]
     if list(findings.units.get("prcp", ())) == [""]:
         doubt_millimetres(values["prcp"], frequency, findings.name)

@@ -49,6 +49,7 @@ def request_of(
         ("kind", kind, ("additive", "multiplicative")),
         ("date_order", options.get("date_order"), ("dmy", "mdy", "ymd")),
         ("decimal", options.get("decimal"), (".", ",")),
+        ("lazy", options.get("lazy"), (True, False, "auto")),
     ):
         if value is not None and value not in allowed:
             raise HomogError(f"{option} must be one of {some(allowed)}, not {value!r}.")

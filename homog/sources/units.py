@@ -215,7 +215,7 @@ def check_declaration(blocks: Sequence[Block], request: Request) -> None:
 def doubt_millimetres(values: np.ndarray, frequency: Frequency, name: str) -> None:
     """Inches and tenths of millimetres are possible as millimetres, but not likely for a whole network."""
     days_a_step = 365 / STEPS_A_YEAR[frequency]
-    sample = values[:: max(1, len(values) // 200)]
+    sample = np.asarray(values[:: max(1, len(values) // 200)])
     sample = sample[~np.isnan(sample)]
     if len(sample) * days_a_step > 700 and not 0.25 < (a_day := sample.mean() / days_a_step) < 14:
         other = "inches" if a_day < 1 else "tenths"

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from homog.annual import is_annual
+from homog.chunks import in_memory
 from homog.days import monthly_records
 from homog.errors import HomogError, shortened
 from homog.network.intake import checked_records
@@ -38,6 +39,7 @@ def surrounded(
     """The network's monthly records with the nearest useful ones of `surroundings`, and with a grid's series."""
     if surroundings is None and grid is None:
         return Surrounded(network, list(decisions), [])
+    network = in_memory(network)  # one that needs surroundings is small
     station_positions(network, [decision.station for decision in decisions])
     outside: dict[Origin, xr.Dataset] = {}
     notes: list[str] = []

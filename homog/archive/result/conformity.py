@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import netCDF4
 
-from homog.archive.files import netcdf_file
+from homog.netcdf_names import netcdf_file
 
 CONVENTION = "cf:1.11"
 # The checker makes these searches of the whole file anew for every variable, which takes minutes with a few hundred.

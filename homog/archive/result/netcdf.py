@@ -15,11 +15,12 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from homog._version import __version__
-from homog.archive.files import atomic_path, garbled_by_netcdf, netcdf_file
+from homog.archive.files import atomic_path
 from homog.archive.result.attributes import Attributes, global_attributes, variable_attributes
 from homog.archive.result.blocks import station_blocks
 from homog.archive.result.provenance import FORMAT_VERSION, JSON_PARTS, stamped
 from homog.errors import HomogError
+from homog.netcdf_names import garbled_by_netcdf, netcdf_file
 from homog.schema import TIME_UNITS, labelled, variables_of
 
 # In the file these attributes carry a prefix, which keeps them apart from the conventions' and from netCDF4's own.

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from homog._version import __version__
-from homog.archive.files import atomic_path, netcdf_file
+from homog.archive.files import atomic_path
 from homog.archive.result.attributes import (
     SHARED,
     Attributes,
@@ -24,6 +24,7 @@ from homog.archive.result.attributes import (
 from homog.archive.result.netcdf import PREFIX, TIME, encoded, explaining_failure
 from homog.archive.result.provenance import JSON_PARTS, installed_versions, map_text, utc_now, without_credentials
 from homog.archive.result.tables import exported
+from homog.netcdf_names import netcdf_file
 
 FORMAT_VERSION = 1
 _STEPS = {"daily": "D", "monthly": "M", "annual": "Y"}

@@ -124,7 +124,7 @@ def reading_options(source: Source, table: str = "source") -> dict[str, Any]:
     options = source.options if isinstance(source, Files) else {}
     own_keys = {"paths": "paths", "variable": "variables", "stations": "stations", "history": "history"}
     types = get_type_hints(read)
-    known = [name for name in types if name not in (*own_keys, "return")]
+    known = [name for name in types if name not in (*own_keys, "lazy", "return")]
     for name, value in options.items():
         if name in own_keys:
             raise HomogError(f"{table}.options.{name} belongs in [{table}], as {own_keys[name]}.")

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from homog.network.adjustment.smoother import Smoother
 from homog.network.model import Limit
-from homog.network.references.departures import WeightedSum
+from homog.network.references.sums import WeightedSum
 from homog.network.state import Prior, State, ratio
 
 
@@ -33,23 +33,21 @@ class JointFit:
         level: np.ndarray,
     ) -> None:
         self.smoother, self._map, self._kept = smoother, climate_map, 1 - state.model.slack
-        self._neighbours = WeightedSum(state.neighbours.position, state.neighbours.weight, len(worth))
+        self._neighbours = WeightedSum(state.neighbours.position, state.neighbours.weight)
         self._worth, self._support = worth[..., None], self._neighbours(worth[..., None])
         self._own_share = ratio(self._worth, self._worth.max(1, keepdims=True))
 
-        seen, time = smoother.information > 0, np.linspace(-1, 1, worth.shape[1])
+        seen, time = smoother.information > 0, np.linspace(-1, 1, worth.shape[1], dtype=np.float32)
         self._basis = np.polynomial.legendre.legvander(time, state.model.map_degree).astype(np.float32)
-        seen_basis = seen[:, None] * self._basis.T
-        normal = seen_basis @ self._basis + 0.1 * np.eye(self._basis.shape[1])
-        self._coefficients = np.linalg.solve(normal, seen_basis).astype(np.float32)
+        products = (self._basis[:, :, None] * self._basis[:, None]).reshape(len(time), -1)
+        normal = (seen @ products).reshape(len(seen), *self._basis.shape[1:] * 2) + 0.1 * np.eye(self._basis.shape[1])
+        self._coefficients = np.linalg.inv(normal).astype(np.float32) @ (seen[:, None] * self._basis.T)
 
         # The prior on the mean error's trend enters as a slope that is taken from every station's departures.
-        long_run = smoother.slow * (1 + smoother.psi) / (1 - smoother.psi)
+        long_run = (smoother.slow * (1 + smoother.psi) / (1 - smoother.psi)).astype(np.float32)
         weight = smoother.information / (1 + smoother.information * long_run)
         time = time - ratio((weight * time).sum(1, keepdims=True), weight.sum(1, keepdims=True))
-        self._ramp = (time / np.sqrt(12 * ratio((weight * time**2).sum(), weight.sum()) + 1e-9))[..., None].astype(
-            np.float32
-        )
+        self._ramp = (time / np.sqrt(12 * ratio((weight * time**2).sum(), weight.sum()) + 1e-9))[..., None]
         information = float((weight[..., None] * self._ramp**2).sum()) + 1e-30
         self._bias_of = (weight[..., None] * self._ramp / information).astype(np.float32)
         # Student's t with three degrees of freedom, as a normal distribution around the present estimate.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from homog.disk import Large
 from homog.network.detection.fit import Cells, annual_cycle, cells_of, fit_stations
 from homog.network.detection.listing import Breaks, list_breaks
 from homog.network.execution.blocks import Scheduler
@@ -17,8 +18,8 @@ from homog.network.uncertainty.own import own_variance
 
 
 class Adjustments(NamedTuple):
-    adjustment: np.ndarray  # (station, time); a logarithm where multiplicative
-    variance: np.ndarray  # (station, time): of its error, with the reference taken as right
+    adjustment: Large  # (station, time); a logarithm where multiplicative
+    variance: Large  # (station, time): of its error, with the reference taken as right
     provisional_from: np.ndarray  # the month of the station's first provisional break, or the axis's length
     latest: np.ndarray  # (station, 1): the cell of the last month before that
     cycle_cells: Cells

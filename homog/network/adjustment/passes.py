@@ -8,29 +8,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from homog.disk import Large
 from homog.network.adjustment.joint import JointFit
 from homog.network.adjustment.smoother import Smoother
 from homog.network.detection.fit import Cells, by_month, cells_of, fit_stations
 from homog.network.detection.prior import Tallies, tally
 from homog.network.execution.blocks import Scheduler
 from homog.network.model import CELL
-from homog.network.references.departures import WeightedSum, compare, normals_correction
+from homog.network.references.departures import compare, normals_correction
+from homog.network.references.sums import WeightedSum
 from homog.network.state import Block, Prior, State, by_calendar_month, ratio, sums_over
 
 
 class Pass(NamedTuple):
     """What the stations ask for, each against its neighbours as they stood."""
 
-    level: np.ndarray
-    cycle: np.ndarray
-    step_square: np.ndarray
+    level: Large
+    cycle: Large
+    step_square: Large
     normals: np.ndarray
     cells: Cells
     tallies: Tallies
-    worth: np.ndarray  # this and the rest are on (station, cell)
-    anomaly: np.ndarray  # adjusted as it stood, with the reference in its gaps
-    old_level: np.ndarray
-    change: np.ndarray  # of level and cycle together, which a station with one season alone cannot tell apart
+    worth: Large  # this and the rest are on (station, cell)
+    anomaly: Large  # adjusted as it stood, with the reference in its gaps
+    old_level: Large
+    change: Large  # of level and cycle together, which a station with one season alone cannot tell apart
 
 
 class Moved(NamedTuple):
@@ -39,33 +41,44 @@ class Moved(NamedTuple):
     distance: float  # root mean square of the median station's move, its mean aside
 
 
+class _Series(NamedTuple):
+    adjusted: Large
+    level: Large
+    cycle: Large
+
+
 def fit_each(state: State, prior: Prior, scheduler: Scheduler) -> Pass:
     return scheduler.map(partial(_fit, prior=prior), state)
 
 
-def fit_together(state: State, prior: Prior, asked: Pass, climate_map: WeightedSum, stride: float) -> Moved:
-    """Take this share of Newton's step. The arrays of `asked` are used up."""
-    level, change = asked.old_level[..., None], asked.change[..., None]
-    joint = JointFit(state, prior, Smoother(state, asked.cells, prior.slow), climate_map, asked.worth, level)
-    offset = joint.offset(asked.anomaly[..., None], level)
+def fit_together(
+    state: State, prior: Prior, asked: Pass, climate_map: WeightedSum, stride: float, scheduler: Scheduler
+) -> Moved:
+    """Take this share of Newton's step."""
+    level, change = asked.old_level[:, :, None], asked.change[:, :, None]
+    joint = JointFit(state, prior, Smoother(state, asked.cells, prior.slow), climate_map, asked.worth[:], level)
+    offset = joint.offset(asked.anomaly[:, :, None], level)
     change = change - joint.smoother(offset - state.offset[..., None])
     move, weight = joint.solve(change, state.model.newton), joint.smoother.information[..., None]
     offset -= joint.response(move) - joint.reference(move)
-    move -= np.float32(np.average(move, weights=weight + 1e-30))  # a move by all is no move
+    move -= np.float32(ratio((move * weight).sum(dtype=float), weight.sum(dtype=float)))  # a move by all is no move
     own = move - ratio((move * weight).sum(1, keepdims=True), weight.sum(1, keepdims=True))
     squares, seen = ratio((own**2 * weight).sum(1), weight.sum(1)), weight.any(1)
     distance = float(np.sqrt(np.median(squares[seen]))) if seen.any() else 0.0
 
-    new_level, new_cycle, adjusted = asked.level, asked.cycle, state.adjusted.copy()
-    new_level += by_month((move[..., 0] - asked.change) * state.stations.tested[:, None], asked.step_square)
-    for new, old in ((new_level, state.level), (new_cycle, state.cycle)):
-        new -= old
-        new *= stride
-        adjusted -= new
-        new += old
-    by_calendar_month(adjusted)[:] -= asked.normals
+    beyond = (move[..., 0] - asked.change[:]) * state.stations.tested[:, None]
+
+    def moved(rows: slice) -> _Series:
+        level, cycle = state.level[rows], state.cycle[rows]
+        of_level = stride * (asked.level[rows] + by_month(beyond[rows], asked.step_square[rows]) - level)
+        of_cycle = stride * (asked.cycle[rows] - cycle)
+        adjusted = state.adjusted[rows] - of_level - of_cycle
+        by_calendar_month(adjusted)[:] -= asked.normals[rows]
+        return _Series(adjusted, level + of_level, cycle + of_cycle)
+
+    series = scheduler.over_rows(moved, state.adjusted.shape)
     offset = state.offset + stride * (offset[..., 0] - state.offset)
-    return Moved(replace(state, adjusted=adjusted, level=new_level, cycle=new_cycle, offset=offset), joint, distance)
+    return Moved(replace(state, offset=offset, **series._asdict()), joint, distance)
 
 
 def _fit(block: Block, prior: Prior) -> Pass:

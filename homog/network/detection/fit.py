@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from homog.disk import Large
 from homog.network.detection.cuts import Dynamics, Evidence, Posterior, weigh_cuts
 from homog.network.model import CELL
 from homog.network.noise.estimate import prewhitened
@@ -31,8 +32,8 @@ class Fit(NamedTuple):
 class Cells(NamedTuple):
     """A normal model of each station with the posterior's mean square steps, on (station, cell)."""
 
-    information: np.ndarray
-    step_variance: np.ndarray  # q: of the level's change from the cell before
+    information: Large
+    step_variance: Large  # q: of the level's change from the cell before
 
 
 def harmonics(months: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from homog.disk import Large
 from homog.network.detection.fit import Fit
 from homog.network.model import Model
 from homog.network.state import Mark, Prior, State, sums_over
@@ -14,9 +15,9 @@ from homog.network.state import Mark, Prior, State, sums_over
 class Tallies(NamedTuple):
     """Expected sums for each station; the first three by year too."""
 
-    breaks: np.ndarray
-    steps: np.ndarray
-    months: np.ndarray
+    breaks: Large
+    steps: Large
+    months: Large
     step_squares: np.ndarray
     cycle_step_squares: np.ndarray
     changes: np.ndarray  # documented
@@ -46,7 +47,7 @@ def tally(own: State, fit: Fit, prior: Prior) -> Tallies:
 
 def learn(prior: Prior, tallies: Tallies, model: Model) -> Prior:
     """The prior under which these breaks are likeliest. Each estimate leans on a few of the model's typical breaks."""
-    sums, lean = Tallies(*(field.sum(0, dtype=float) for field in tallies)), model.prior_breaks
+    sums, lean = Tallies(*(field[:].sum(0, dtype=float) for field in tallies)), model.prior_breaks
     breaks, months = max(sums.breaks.sum(), 0), sums.months.sum()
     # Networks without any break exist, so the rate leans on a tenth as much.
     rate = (max(breaks - sums.documented_breaks, 0) + lean / 10) / (months + lean / 10 / model.rate)

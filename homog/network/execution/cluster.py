@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -69,9 +71,14 @@ def _local_cluster(compute: Compute) -> LocalCluster:
     )
 
 
-def stream(client: Client, step: Callable[[Any], Any], blocks: Iterable[Any]) -> list[Any]:
-    """The outputs of `step` on every block, in order. Just enough are under way to keep the workers busy."""
-    waiting, running, outputs, finished = enumerate(blocks), {}, {}, as_completed(loop=client.loop)
+def all_see(client: Client, folder: Path) -> bool:
+    """Whether it lies on a file system that every worker shares."""
+    return all(seen is True for seen in client.run(os.path.isdir, str(folder), on_error="ignore").values())
+
+
+def stream(client: Client, step: Callable[[Any], Any], blocks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+    """Each block's number and the output of `step` on it. Just enough are under way to keep the workers busy."""
+    waiting, running, finished = enumerate(blocks), {}, as_completed(loop=client.loop)
 
     def submit(count: int) -> None:
         for number, block in islice(waiting, count):
@@ -82,9 +89,8 @@ def stream(client: Client, step: Callable[[Any], Any], blocks: Iterable[Any]) ->
     submit(2 * sum(client.nthreads().values()) + 1)
     for future in finished:
         try:
-            outputs[running.pop(future.key)] = future.result()
+            yield running.pop(future.key), future.result()
         except KilledWorker as error:
             raise HomogError(f"A task killed every worker that it ran on; lower chunk_size. {error}") from None
         future.release()
         submit(1)
-    return [outputs[number] for number in sorted(outputs)]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from homog import stats
+from homog.disk import Large
 from homog.network.execution.blocks import Scheduler
 from homog.network.noise.scale import scaled_precision
 from homog.network.references.departures import compare, kriging_precision
@@ -21,13 +22,13 @@ from homog.stats.slow import annual_covariance, slow_sums, slow_variance
 
 class _Estimate(NamedTuple):
     noise: Noise
-    outlier: np.ndarray
+    flag: Large
+    adjusted: Large
 
 
 def estimate_noise(state: State, scheduler: Scheduler) -> State:
     """The state with its noise, and without its outliers."""
-    noise, outlier = scheduler.map(_estimate, state)
-    flag, adjusted = state.flag | outlier * np.int16(Flag.OUTLIER), np.where(outlier, np.nan, state.adjusted)
+    noise, flag, adjusted = scheduler.map(_estimate, state)
     state = replace(state, noise=_pooled(noise, state), flag=flag, adjusted=adjusted)
     return replace(state, noise=state.noise._replace(variogram=scheduler.map(_variogram, state)))
 
@@ -62,12 +63,13 @@ def _estimate(block: Block) -> _Estimate:
     months = np.count_nonzero(precision, axis=1)
     unit = np.where(months > 0, np.sqrt(ratio(months, precision.sum(1))), 1)
     phi, sigma2 = _fast_part(np.where(precision > 0, series * np.sqrt(precision), np.nan), own.method)
-    return _Estimate(own.noise._replace(precision=precision, unit=unit, phi=phi, sigma2=sigma2), outlier)
+    noise = Noise(precision, months, unit, phi, sigma2, own.noise.variogram)
+    return _Estimate(noise, own.flag | outlier * np.int16(Flag.OUTLIER), np.where(outlier, np.nan, own.adjusted))
 
 
 def _pooled(noise: Noise, state: State) -> Noise:
     """Each station's fit, averaged with the network's: five years alone leave phi uncertain by 0.2."""
-    months = np.count_nonzero(noise.precision, axis=1)[:, None]
+    months = noise.months[:, None]
     fits, lent = np.c_[noise.phi, noise.sigma2], state.model.pooled_months * state.method.ar_order
     fits = ratio(months * fits + lent * ratio((months * fits).sum(0), months.sum()), months + lent)
     return noise._replace(phi=fits[:, :-1], sigma2=fits[:, -1])

@@ -6,23 +6,35 @@ station, until all had one trend. So what a smooth map of the adjusted anomalies
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from homog.disk import Large
 from homog.network.execution.blocks import Scheduler
 from homog.network.geometry import EARTH_RADIUS_KM
-from homog.network.references.departures import WeightedSum
+from homog.network.references.sums import WeightedSum
 from homog.network.state import State
+
+
+class _Map(NamedTuple):
+    position: Large
+    weight: Large
 
 
 def climate_map(state: State, scheduler: Scheduler) -> WeightedSum:
     """P: the value at each station of a ridge regression over it and its candidates, on place and height."""
-    candidates, gridded = state.neighbours.candidates, state.stations.gridded & state.stations.tested
-    if gridded.any():  # a grid is a map of its own, so its drift from the stations is taken for climate too
-        candidates = np.where(gridded[candidates] | gridded[:, None, None], -1, candidates)
-    itself = np.broadcast_to(np.arange(len(candidates), dtype=np.int32)[:, None, None], (*candidates.shape[:2], 1))
-    position = np.concatenate([itself, candidates], axis=2)
-    weight = scheduler.over_rows(lambda rows: _weights(state, position[rows]), state.adjusted.shape)
-    return WeightedSum(position, weight, len(position))
+    gridded = state.stations.gridded & state.stations.tested
+
+    def part(rows: slice) -> _Map:
+        candidates = state.neighbours.candidates[rows]
+        # A grid is a map of its own, so its drift from the stations is taken for climate too.
+        candidates = np.where(gridded[candidates] | gridded[rows, None, None], -1, candidates)
+        position = np.pad(candidates, ((0, 0), (0, 0), (1, 0)))
+        position[..., 0] = np.arange(rows.start, rows.stop)[:, None]
+        return _Map(position, _weights(state, position))
+
+    return WeightedSum(*scheduler.over_rows(part, state.adjusted.shape))
 
 
 def _weights(state: State, position: np.ndarray) -> np.ndarray:

@@ -10,29 +10,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
+from homog.disk import Large
 from homog.network.execution.blocks import Scheduler
 from homog.network.model import CELL
+from homog.network.references.sums import WeightedSum
 from homog.network.state import Block, State, by_calendar_month, ratio
 
 
-class WeightedSum:
-    """The sum over each station's neighbours of weight times series, with other neighbours in each decade."""
-
-    def __init__(self, position: np.ndarray, weight: np.ndarray, sources: int) -> None:
-        (self.stations, decades, _), used = position.shape, position >= 0
-        columns = (position * decades + np.arange(decades, dtype=position.dtype)[:, None])[used]
-        starts = np.r_[0, np.cumsum(used.sum(2))].astype(columns.dtype)
-        shape = (self.stations * decades, sources * decades)
-        self.matrix = csr_array((weight[used].astype(np.float32), columns, starts), shape=shape)
-
-    def __call__(self, series: np.ndarray) -> np.ndarray:
-        """`series` is (station, month or cell, ...)."""
-        return (self.matrix @ series.reshape(self.matrix.shape[1], -1)).reshape(self.stations, *series.shape[1:])
-
-    def transposed(self, series: np.ndarray) -> np.ndarray:
-        return (self.matrix.T @ series.reshape(self.matrix.shape[0], -1)).reshape(-1, *series.shape[1:])
+class _Adjusted(NamedTuple):
+    series: Large
 
 
 class Comparison(NamedTuple):
@@ -46,7 +33,7 @@ class Comparison(NamedTuple):
 
 def compare(block: Block) -> Comparison:
     worth, neighbours = _worth(block), block.own.neighbours
-    mean = WeightedSum(block.local(neighbours.position), neighbours.weight, len(worth))
+    mean = WeightedSum(block.local(neighbours.position), neighbours.weight)
     support = mean(worth)
     reference = ratio(mean(np.where(worth > 0, worth * block.adjusted, 0)), support)
     departure = block.own.adjusted - reference - np.repeat(block.own.offset, CELL, axis=1)
@@ -60,7 +47,7 @@ def comparable(block: Block, neighbour: np.ndarray) -> np.ndarray:
     A grid counts as two as well.
     """
     reports = np.isfinite(block.adjusted)
-    count = WeightedSum(neighbour, 1 + block.trusted[neighbour], len(reports))(reports.astype(np.float32))
+    count = WeightedSum(neighbour, 1 + block.trusted[neighbour])(reports.astype(np.float32))
     return reports[block.rows] & (count >= 2 - block.own.stations.trusted[:, None])
 
 
@@ -68,9 +55,9 @@ def kriging_precision(block: Block, comparison: Comparison) -> np.ndarray:
     """The departure's precision, as far as the neighbours that report and the month's wetness decide it."""
     worth, neighbours = _worth(block), block.own.neighbours
     local, own = block.local(neighbours.position), neighbours.own_variance[..., None]
-    excess = WeightedSum(local, neighbours.weight**2 * (neighbours.pair_variance - own), len(worth))(worth**2)
+    excess = WeightedSum(local, neighbours.weight**2 * (neighbours.pair_variance - own))(worth**2)
     variance = (ratio(excess, comparison.support**2).reshape(*own.shape[:2], -1) + own).reshape(excess.shape)
-    reporting = WeightedSum(local, neighbours.weight, len(worth))(np.sign(worth))
+    reporting = WeightedSum(local, neighbours.weight)(np.sign(worth))
     return comparable(block, local) * ratio(comparison.worth * comparison.support, reporting * variance)
 
 
@@ -86,14 +73,14 @@ def normals_correction(departure: np.ndarray, precision: np.ndarray) -> np.ndarr
 def fit_normals(state: State, scheduler: Scheduler) -> State:
     """Put all anomalies on one baseline, so that a neighbour that starts or stops leaves no step. Passes refine it."""
     for _ in range(3):
-        state = replace(state, adjusted=scheduler.map(_less_normals, state))
+        state = replace(state, adjusted=scheduler.map(_less_normals, state).series)
     return state
 
 
-def _less_normals(block: Block) -> np.ndarray:
+def _less_normals(block: Block) -> _Adjusted:
     comparison = compare(block)
     correction = normals_correction(comparison.departure, comparison.worth * comparison.support)
-    return (by_calendar_month(block.own.adjusted) - correction).reshape(comparison.departure.shape)
+    return _Adjusted((by_calendar_month(block.own.adjusted) - correction).reshape(comparison.departure.shape))
 
 
 def _worth(block: Block) -> np.ndarray:

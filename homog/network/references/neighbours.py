@@ -32,18 +32,19 @@ class _Rules(NamedTuple):
 class _Choice(NamedTuple):
     neighbours: Neighbours
     months_compared: np.ndarray
+    most_neighbours: np.ndarray  # in any decade
 
 
 def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) -> State:
     """Give every usable station its neighbours, and set aside those with too few."""
-    present = np.isfinite(state.adjusted).reshape(len(state.adjusted), -1, DECADE).mean(2)
+    present = scheduler.over_rows(lambda rows: _presence(state.adjusted[rows]), state.adjusted.shape)
     # A station with too few neighbours keeps its breaks, so those who chose it must choose again.
     while state.stations.tested.any():
         state = replace(state, neighbours=state.neighbours._replace(candidates=_nearest(state, present, banned)))
-        neighbours, months = scheduler.map(_choose, state, with_candidates=True)
+        neighbours, months, most = scheduler.map(_choose, state, with_candidates=True)
         lonely = state.stations.tested & (months < state.method.min_months)
         # Fewer than three stations cannot show a grid's own steps, and it is taken at its word.
-        lonely |= state.stations.tested & state.stations.gridded & ((neighbours.position >= 0).sum(2).max(1) < 3)
+        lonely |= state.stations.tested & state.stations.gridded & (most < 3)
         if not lonely.any():
             return replace(state, neighbours=neighbours)
         status = np.where(lonely, np.int8(Status.TOO_FEW_NEIGHBOURS), state.stations.status)
@@ -51,6 +52,10 @@ def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) ->
         serves = state.stations.serves & (~lonely | state.stations.gridded)
         state = replace(state, stations=state.stations._replace(status=status, serves=serves))
     return state
+
+
+def _presence(series: np.ndarray) -> np.ndarray:
+    return np.isfinite(series).reshape(len(series), -1, DECADE).mean(2)
 
 
 def _nearest(state: State, present: np.ndarray, banned: np.ndarray) -> np.ndarray:
@@ -99,7 +104,7 @@ def _choose(block: Block) -> _Choice:
     )
     position = np.r_[block.position, -1][chosen].astype(np.int32)
     neighbours = Neighbours(position, weight, correlation, pair_variance, own_variance, candidates)
-    return _Choice(neighbours, comparable(block, chosen).sum(1))
+    return _Choice(neighbours, comparable(block, chosen).sum(1), (chosen >= 0).sum(2).max(1))
 
 
 def _deseasoned(series: np.ndarray) -> np.ndarray:

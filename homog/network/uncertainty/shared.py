@@ -9,10 +9,12 @@ still agree. To see how far, levels L and noise n are drawn from the normal mode
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from homog.disk import by_rows
 from homog.network.adjustment.joint import JointFit
 from homog.network.adjustment.smoother import Smoother
 from homog.network.state import State, ratio
@@ -46,7 +48,8 @@ def draw_errors(state: State, joint: JointFit, latest: np.ndarray, draws: int, s
 def shared_variance(state: State, joint: JointFit, latest: np.ndarray) -> np.ndarray:
     """What the references add to the variance of the adjustments, on (station, cell)."""
     draws = int(np.clip(VALUES_AT_A_TIME // joint.smoother.information.size, *state.model.draws))
-    return np.sum([(errors.shared**2).sum(2) for errors in draw_errors(state, joint, latest, draws, seed=0)], 0) / draws
+    squares = ((errors.shared**2).sum(2) for errors in draw_errors(state, joint, latest, draws, seed=0))
+    return reduce(np.add, squares) / draws
 
 
 def trend_variance(state: State, joint: JointFit, influence: np.ndarray) -> float:
@@ -72,7 +75,7 @@ def draw_series(smoother: Smoother, draws: int, random: np.random.Generator) -> 
         slow[:, cell] = smoother.psi * slow[:, cell - 1] + np.sqrt(1 - smoother.psi**2) * slow[:, cell]
     seen = smoother.information > 0
     deviation = np.sqrt(ratio(seen, smoother.information))
-    noise = np.sqrt(smoother.slow * seen)[..., None] * slow + deviation[..., None] * white
+    noise = np.sqrt(smoother.slow * seen, dtype=np.float32)[..., None] * slow + deviation[..., None] * white
     levels = np.cumsum(np.sqrt(smoother.step_variance)[..., None] * steps, axis=1)
     return levels.astype(np.float32), noise.astype(np.float32)
 
@@ -83,5 +86,8 @@ def from_latest(draws: np.ndarray, latest: np.ndarray) -> np.ndarray:
 
 def _own_share(state: State) -> np.ndarray:
     """Of the standard deviation of a departure's noise; the neighbours' share comes in through M."""
-    weights = state.neighbours.weight
-    return 1 / np.sqrt(1 + ratio((weights**2).sum((1, 2)), weights.sum((1, 2))))[:, None, None]
+
+    def squares(weights: np.ndarray) -> np.ndarray:
+        return ratio((weights**2).sum((1, 2)), weights.sum((1, 2)))
+
+    return 1 / np.sqrt(1 + by_rows(squares, state.neighbours.weight)[:, None, None])

@@ -50,6 +50,8 @@ def read_product(source: Source, request: Request) -> Iterator[Part]:
         data, source.name, encoding=request.encoding, needed=lambda name: name.upper().startswith(needed)
     )
     columns = {column.heading.upper(): column for column in table.columns}
+    if "STATIONS_ID" not in columns:
+        raise HomogError(f"{source.name}: the first line is not DWD's header, which begins with STATIONS_ID.")
     stations = columns["STATIONS_ID"]
     for text in stations.texts:
         if not text.isdecimal():

@@ -120,7 +120,8 @@ def _days(lines: Lines, element: str) -> Block:
 def _with_totals(blocks: list[Block]) -> Block:
     """Daily precipitation with the totals over several days, which are elements of their own."""
     ids = sorted({station for block in blocks for station in block.ids})
-    positions, time = {station: n for n, station in enumerate(ids)}, grid.time_axis(blocks, len(ids))
+    positions, time = {station: n for n, station in enumerate(ids)}, grid.time_axis(blocks)
+    grid.check_size(blocks[0].name, len(ids), time)
     (rain, flags), (totals, total_flags), (lengths, length_flags) = (
         grid.fill([block for block in blocks if block.variable == element], positions, time)
         for element in ("prcp", _TOTAL, _DAYS_IN_TOTAL)

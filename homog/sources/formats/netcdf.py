@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from homog.errors import HomogError, suggestion
-from homog.schema import Flag
+from homog.schema import Flag, Frequency
 from homog.sources import limits
 from homog.sources.files.archives import Source
 from homog.sources.files.encodings import provider_text
@@ -42,6 +42,19 @@ _COORDINATES = {
     "name": ("platform_name",),
     "reference_only": (),
 }
+_VALUES_AT_ONCE = 1 << 22
+
+
+class _Layout(NamedTuple):
+    """Whose each value of a variable is, and when."""
+
+    dimension: str | None  # of the stations, unless there is only one
+    ids: list[str]
+    along: str  # the dimension of time
+    frequency: Frequency
+    steps: np.ndarray
+    exists: np.ndarray  # which of the steps do
+    station: np.ndarray | None  # of each value, where the stations do not share their steps
 
 
 def read_netcdf(source: Source, request: Request) -> Iterator[Part]:
@@ -68,20 +81,20 @@ def _parts(file: Any, source: Source, request: Request) -> Iterator[Part]:
     yield Offer(ours or [_meaning(name, v) or name for name, v in series.items()])
     for variable, name in _chosen(series, ours, source.name, request).items():
         data = series[name]
-        if data.size > limits.GRID_VALUES:
-            raise HomogError(f"{source.name}: {name} has more than the limit of {limits.GRID_VALUES:,} values.")
-        block, dimension = _block(file, data, variable, source)
-        if variable == "prcp" and variable not in request.units and block.units == "m":
-            block.units = _metres_of_rain(data, source.name)
         if not ours and (unused := _flags_of(file, data)):
             warn(f"{source.name}: the flags of {name} in {some(unused)} were not used. Mask the rejected values first.")
-        if own := next((v for v in ours if name in (v, f"{v}_raw")), None):
-            kept = _OF_THE_RECORD | (Flag.FAILED_PROVIDER_CHECK if name != own else 0)
-            block.flags = (np.ma.filled(file[f"{own}_flag"][:], 0) & int(kept)).astype(np.int16)
-            keys = [key for key in ("kind", *DECLARATIONS) if key in file[own].ncattrs()]
-            block.from_provider, block.declared = True, {key: file[own].getncattr(key) for key in keys}
-        yield block
-        yield _places(file, dimension, block, source.name)
+        own = next((v for v in ours if name in (v, f"{v}_raw")), None)
+        layout = _layout(file, data, source, bool(request.lazy))
+        for part, block in _blocks(data, layout, variable, source.name):
+            if variable == "prcp" and variable not in request.units and block.units == "m":
+                block.units = _metres_of_rain(data, source.name)
+            if own:
+                kept = _OF_THE_RECORD | (Flag.FAILED_PROVIDER_CHECK if name != own else 0)
+                block.flags = (np.ma.filled(file[f"{own}_flag"][part], 0) & int(kept)).astype(np.int16)
+                keys = [key for key in ("kind", *DECLARATIONS) if key in file[own].ncattrs()]
+                block.from_provider, block.declared = True, {key: file[own].getncattr(key) for key in keys}
+            yield block
+        yield _places(file, layout.dimension, layout.ids, source.name)
     if ours and "change_time" in file.variables and file["change_time"].size:
         yield _changes(file, source.name)
 
@@ -163,8 +176,9 @@ def _chosen(series: dict[str, Any], ours: list[str], where: str, request: Reques
     return chosen
 
 
-def _block(file: Any, data: Any, variable: str, source: Source) -> tuple[Block, str | None]:
-    """The values, and the dimension of the stations unless there is only one."""
+def _layout(file: Any, data: Any, source: Source, lazy: bool) -> _Layout:
+    if data.size > limits.GRID_VALUES and not lazy:
+        raise HomogError(f"{source.name}: {data.name} has more than the limit of {limits.GRID_VALUES:,} values.")
     time = time_of(file, data)
     along = time.dimensions[-1]
     across = [name for name in data.dimensions if name != along]
@@ -176,27 +190,39 @@ def _block(file: Any, data: Any, variable: str, source: Source) -> tuple[Block, 
             " time; select or stack the others first."
         )
     dimension = across[0] if across else None
-    values = np.moveaxis(np.ma.filled(data[:].astype(np.float32), np.nan), data.dimensions.index(along), -1)
-    values = values.reshape(-1, values.shape[-1]) if values.size else np.empty((0, 0), np.float32)
-    station = np.arange(len(values))
+    station = np.arange(len(file.dimensions[dimension]) if dimension else 1)
     for other in file.variables.values():
         if _attribute(other, "sample_dimension") == along:
             dimension, station = other.dimensions[0], np.repeat(np.arange(other.size), np.ma.filled(other[:], 0))
         elif _attribute(other, "instance_dimension") and other.dimensions == (along,):
             dimension, station = other.instance_dimension, np.ma.filled(other[:], 0)
     ragged = dimension is not None and not across
-    if not values.size or (ragged and len(station) != values.size):
+    if not data.size or (ragged and len(station) != data.size):
         raise HomogError(f"{source.name}: {data.name} has no values, or not as many as the file's counts say.")
-    frequency, steps, exists = steps_in(file, time, source.name, station if ragged else None)
     ids = _ids(file, dimension, source)
-    units = str(_attribute(data, "units")) or None
-    if ragged or time.ndim == 2:
-        keep = exists.ravel()
-        station = station if ragged else np.repeat(station, values.shape[1])
-        parts = station[keep], steps.ravel()[keep], np.arange(1), values.reshape(-1, 1)[keep]
-    else:
-        parts = station, np.zeros_like(station), steps[exists], values if exists.all() else values[:, exists]
-    return Block(source.name, variable, frequency, ids, *parts, units=units), dimension
+    if station.dtype.kind not in "iu" or not 0 <= station.min() <= station.max() < len(ids):
+        raise HomogError(f"{source.name}: the index of {data.name}'s stations is not one of 0 to {len(ids) - 1}.")
+    frequency, steps, exists = steps_in(file, time, source.name, station if ragged else None)
+    each = station if ragged else np.repeat(station, steps.shape[-1]) if time.ndim == 2 else None
+    return _Layout(dimension, ids, along, frequency, steps, exists, each)
+
+
+def _blocks(data: Any, layout: _Layout, variable: str, where: str) -> Iterator[tuple[slice, Block]]:
+    """A regular table comes in parts along its first dimension, which is how the file holds it."""
+    units, axis = str(_attribute(data, "units")) or None, data.dimensions.index(layout.along)
+    size = max(_VALUES_AT_ONCE * len(data) // data.size, 1) if layout.station is None else len(data)
+    for part in (slice(start, start + size) for start in range(0, len(data), size)):
+        values = np.moveaxis(np.ma.filled(data[part].astype(np.float32), np.nan), axis, -1)
+        values = values.reshape(-1, values.shape[-1])
+        ids = layout.ids[part] if layout.station is None and data.dimensions[0] == layout.dimension else layout.ids
+        steps, exists = (x[part] if layout.station is None and axis == 0 else x for x in (layout.steps, layout.exists))
+        if layout.station is None:
+            station = np.arange(len(values))
+            cells = station, np.zeros_like(station), steps[exists], values if exists.all() else values[:, exists]
+        else:
+            keep = exists.ravel()
+            cells = layout.station[keep], steps.ravel()[keep], np.arange(1), values.reshape(-1, 1)[keep]
+        yield part, Block(where, variable, layout.frequency, ids, *cells, units=units)
 
 
 def _texts(variable: Any) -> list[str]:
@@ -239,8 +265,8 @@ def _ids(file: Any, dimension: str | None, source: Source) -> list[str]:
     return [source.stem] if count == 1 else [f"{source.stem}-{number}" for number in range(1, count + 1)]
 
 
-def _places(file: Any, dimension: str | None, block: Block, where: str) -> Places:
-    table: dict[str, Any] = {"id": block.ids}
+def _places(file: Any, dimension: str | None, ids: list[str], where: str) -> Places:
+    table: dict[str, Any] = {"id": ids}
     for variable in _per_station(file, dimension):
         for column, standard_names in _COORDINATES.items():
             named = role_of(variable.name) == column and variable.name != "height"  # of the instrument, in CF

@@ -1,0 +1,47 @@
+"""Weighted sums over each station's neighbours, who differ from decade to decade."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from homog.disk import Large, runs_of_rows
+from homog.network.compiled import bare
+
+
+class WeightedSum:
+    """`position` and `weight` are on (station, decade, rank), and a series is on (station, month or cell, ...)."""
+
+    def __init__(self, position: Large, weight: Large) -> None:
+        self.position, self.weight = position, weight
+
+    def __call__(self, series: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(self.position), *series.shape[1:]), np.float32)
+        self._add(sums, np.ascontiguousarray(series, np.float32), False)
+        return sums
+
+    def transposed(self, series: np.ndarray) -> np.ndarray:
+        """For a whole network, whose stations are all their own neighbours."""
+        sums = np.zeros(series.shape, np.float32)
+        self._add(np.ascontiguousarray(series, np.float32), sums, True)
+        return sums
+
+    def _add(self, own: np.ndarray, theirs: np.ndarray, backward: bool) -> None:
+        own, theirs = (series.reshape(len(series), self.position.shape[1], -1) for series in (own, theirs))
+        for rows in runs_of_rows(self.position):
+            position = np.require(self.position[rows], np.int32, "CW")
+            _add(position, np.require(self.weight[rows], np.float32, "CW"), own[rows], theirs, backward)
+
+
+@bare
+def _add(position: np.ndarray, weight: np.ndarray, own: np.ndarray, theirs: np.ndarray, backward: bool) -> None:
+    stations, decades, ranks = position.shape
+    for row in range(stations):
+        for decade in range(decades):
+            for rank in range(ranks):
+                other, share = position[row, decade, rank], weight[row, decade, rank]
+                if other >= 0:
+                    sums, terms = own[row, decade], theirs[other, decade]
+                    if backward:
+                        sums, terms = terms, sums
+                    for t in range(len(sums)):
+                        sums[t] += share * terms[t]
