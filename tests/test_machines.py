@@ -79,11 +79,12 @@ def test_no_file_is_replaced_by_an_empty_one(tmp_path):
 
 
 def test_a_result_opens_without_showing_its_path_to_the_library(monkeypatch):
+    from homog import netcdf_names
     from homog.archive.result import netcdf
 
     path = ROOT / "tests/archive/formats/result-v1.nc"
     usual = netcdf.open_result(path)
-    for module in (files, netcdf):
+    for module in (netcdf_names, netcdf):
         monkeypatch.setattr(module, "garbled_by_netcdf", lambda path: True)
     with netcdf.open_result(path, lazy=True) as opened:
         assert opened.identical(usual)

@@ -31,7 +31,7 @@ def uncross(result: xr.Dataset, station: int) -> None:
     meeting = raw_high[days] + share * (high[days] - raw_high[days])
     high[days] = low[days] = np.where(low[days] == raw_low[days], low[days], meeting)
     for name, values, raw, flag in zip(PAIR, (high, low), (raw_high, raw_low), flags, strict=True):
-        result[f"{name}_adjustment"].data[station, days] = values[days] - raw[days]
+        result[f"{name}_adjustment"].data[station][days] = values[days] - raw[days]
         flag[:] = flag & ~mark | mark * (crossed & (low > high))
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +34,9 @@ def solve(
     tell("Noise: difference Yule-Walker", 0.12)
     state = estimate_noise(without_drift(state, scheduler), scheduler)
     prior, stride, before = known or with_slow_noise(first_prior(state), state), 1.0, np.inf
-    for passes in count(1):
+    passes = 0
+    while True:
+        passes += 1
         tell("Detection: weighing every cut, and fitting all stations together", 0.85 - 0.65 * 0.8**passes)
         asked = fit_each(state, prior, scheduler)
         state, joint, distance = fit_together(state, prior, asked, regional, stride, scheduler)
@@ -49,9 +50,8 @@ def solve(
         typical, settled = np.median(state.noise.unit[state.stations.tested]), passes > model.noise_passes
         converged = bool(settled and distance < model.converged * typical)
         if converged or passes == model.most_passes:
-            break
+            return Solution(state, prior, joint, passes, converged)
         if settled and distance > before:  # Newton's step overshot
             stride = max(stride / 2, 0.25)
         before = distance
         del joint  # a large network has no room for two
-    return Solution(state, prior, joint, passes, converged)

@@ -45,8 +45,9 @@ def check_bounds(name: str, values: np.ndarray, attrs: dict[str, Any], where: st
     low, high = attrs.get("lower_bound", -inf), attrs.get("upper_bound", inf)
     if (isfinite(low) or isfinite(high)) and _is_beyond(values, low, high):
         raise HomogError(
-            f"{where}: {name} runs from {float(np.nanmin(values)):g} to {float(np.nanmax(values)):g}, and is often outside its"
-            f" bounds, {low:g} to {high:g}. Give --bounds in the values' units, or name a code with --missing."
+            f"{where}: {name} runs from {float(np.nanmin(values)):g} to {float(np.nanmax(values)):g}, and is often"
+            f" outside its bounds, {low:g} to {high:g}. Give --bounds in the values' units, or name a code with"
+            " --missing."
         )
 
 

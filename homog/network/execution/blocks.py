@@ -44,7 +44,7 @@ class Scheduler:
         return self.compute.workers or cores or 1
 
     def over_rows(self, work: Callable[[slice], Output], shape: tuple[int, ...]) -> Output:
-        """Call `work` on runs of the rows of a (station, time) array, on this machine's threads, and join the outputs."""
+        """Call `work` on runs of the rows of a (station, time) array, on this machine's threads."""
         outputs = Outputs(shape[0], self.on_disk)
 
         def task(rows: slice) -> None:
@@ -67,7 +67,7 @@ class Scheduler:
         return outputs.joined()
 
     def spread(self, work: Callable[[Sequence[int]], Output], stations: Sequence[int]) -> Iterable[Output]:
-        """A `homog.chunks.Spread`, for work that reads the series on disk itself. Threads would only wait for the GIL."""
+        """A `homog.chunks.Spread`, for work that reads the series on disk itself. It would keep threads waiting."""
         if self.client is None or not self.on_disk:
             return [work(stations)]
         from homog.network.execution.cluster import all_see, stream
