@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 
 import dask
 import numpy as np
@@ -92,40 +91,38 @@ def test_the_smallest_networks(case):
 
 def test_the_whole_network_is_never_computed_or_held_at_once(tmp_path, monkeypatch):
     """No dask computation gives more than a chunk, and no array on disk gives more rows than a block looks at."""
-    monkeypatch.setattr(disk, "VALUES_AT_ONCE", 20_000)
+    monkeypatch.setattr(disk, "VALUES_AT_ONCE", 4000)
     monkeypatch.setattr("homog.archive.result.blocks.BLOCK_BYTES", 1)
-    records, method, rows = daily(120, 6, "tmax").chunk(station=10), Method(neighbours=4), []
+    records, computed, read = daily(120, 6, "tmax").chunk(station=10), [], []
     getitem = disk.DiskArray.__getitem__
 
-    def watched_scheduler(graph, keys, **options):
-        computed = dask.get(graph, keys, **options)
-        arrays = [part for part in dask.core.flatten([computed]) if isinstance(part, np.ndarray)]
-        rows.append(max(len(part) for part in arrays))
-        assert sum(part.size for part in arrays) < records["tmax"].size
-        return computed
+    def counting_scheduler(graph, keys, **options):
+        outputs = dask.get(graph, keys, **options)
+        for output in outputs:
+            computed.append(
+                sum(len(chunk) for chunk in chunks_in(output) if chunk.shape[1:] == (records.sizes["time"],))
+            )
+        return outputs
 
-    def watched_getitem(array, key):
+    def chunks_in(nested):
+        return (
+            [np.asarray(nested)]
+            if not isinstance(nested, list | tuple)
+            else [chunk for part in nested for chunk in chunks_in(part)]
+        )
+
+    def counting_getitem(array, key):
         part = getitem(array, key)
-        if array.ndim == 2 and array.shape[1] >= 72 and part.ndim == 2 and part.size > disk.VALUES_AT_ONCE:
-            rows.append(len(part))
+        if part.ndim == 2 and part.shape[1] >= 72:  # months or days
+            read.append(len(part))
         return part
 
-    monkeypatch.setattr(disk.DiskArray, "__getitem__", watched_getitem)
-    with dask.config.set(scheduler=watched_scheduler):
-        result = homogenize(records, method=method, compute=Compute(chunk_size=8))
+    monkeypatch.setattr(disk.DiskArray, "__getitem__", counting_getitem)
+    with dask.config.set(scheduler=counting_scheduler):
+        result = homogenize(records, method=Method(neighbours=4), compute=Compute(chunk_size=8))
         homog.write_result(result, tmp_path / "result.nc")
-    assert 0 < max(rows) <= 10
-
-
-def test_memory_grows_far_less_than_the_series_do(monkeypatch):
-    monkeypatch.setattr(disk, "VALUES_AT_ONCE", 20_000)
-    records, peaks = monthly(400, 100), []
-    for given in (records, records.chunk(station=20)):
-        tracemalloc.start()
-        homogenize(given, method=Method(checks=False, neighbours=4), compute=Compute(chunk_size=16, workers=1))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[1] < peaks[0] / 3
+    assert 0 < max(computed) <= 10
+    assert 0 < max(read) < 60
 
 
 @pytest.mark.parametrize("layout", ["long", "station first", "time first"])

@@ -73,12 +73,14 @@ def pull_source(
             workspace.write_json(memory, known)
 
 
-def read_inputs(config: Config, inputs: Sequence[Input], locate: Callable[[str], Path]) -> xr.Dataset:
+def read_inputs(
+    config: Config, inputs: Sequence[Input], locate: Callable[[str], Path], lazy: Laziness = False
+) -> xr.Dataset:
     """The records that a run saw, without the network. `locate` gives the file that has a SHA-256."""
     from homog.sources import read
 
     own = [file for file in inputs if file["role"] in ("data", "stations", "history")]
-    records = read_files(config.source, own, locate, partial(read, **reading_options(config.source)))
+    records = read_files(config.source, own, locate, partial(read, lazy=lazy, **reading_options(config.source)))
     if not isinstance(config.source, Simulated):
         records = select_stations(config.source, records)
     return records.assign_attrs(inputs=json.dumps(list(inputs)))
