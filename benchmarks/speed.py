@@ -1,8 +1,9 @@
 """Time and memory of whole `homog` processes, beside a fixed numpy baseline. Needs Linux.
 
-python benchmarks/speed.py [CASE ...] [--ushcn ARCHIVE] [--plot scaling.png]
+python benchmarks/speed.py [CASE ...] [--ushcn ARCHIVE] [--beside PYTHON]
 
-Cases: start, ushcn, scaling, cores, daily, world, cluster. The last needs 16 GB of memory and 8 GB of disk.
+`--beside` names the Python of another installation, which then does each piece of work too. The cases are start, first,
+ushcn, days, world, cluster and continent. The last two take half an hour each, and up to 30 GB in TMPDIR.
 """
 
 from __future__ import annotations
@@ -13,22 +14,19 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import psutil
 
-CASES = ("start", "ushcn", "scaling", "cores", "daily", "world", "cluster")
+if TYPE_CHECKING:
+    import xarray as xr
 
-
-class Cost(NamedTuple):
-    seconds: float
-    cpu: float
-    gigabytes: float  # the main process's peak
-    worker_gigabytes: float
+CASES = ("start", "first", "ushcn", "days", "world", "cluster", "continent")
 
 
 def baseline() -> float:
@@ -40,120 +38,108 @@ def baseline() -> float:
     return min(times)
 
 
-def measure(label: str, *arguments: object, cores: int = 2) -> Cost:
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
-    command = [sys.executable, "-m", "homog", *map(str, arguments)]
-    start, worker = time.perf_counter(), 0.0
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=lambda: os.sched_setaffinity(0, allowed))
-    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-        time.sleep(0.5 if "local" in arguments else 0.005)
-        with suppress(psutil.Error):
-            children = psutil.Process(process.pid).children() if "local" in arguments else []
-            worker = max([worker, *(child.memory_info().rss / 1e9 for child in children)])
-    if ended[1]:
-        sys.exit(f"{label} failed")
-    usage = ended[2]
-    cost = Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9, worker)
-    workers = f", {worker:.2f} GB a worker" if worker else ""
-    if label:
-        print(f"{label:<44}{cost.seconds:8.2f} s {cost.cpu:8.2f} CPU s {cost.gigabytes:6.2f} GB{workers}", flush=True)
-    return cost
+def measure(label: str, pythons: Sequence[str], *arguments: object, cold: bool = False) -> None:
+    """CPU time includes that of a cluster's workers. Memory is the main process's peak, and the largest worker's."""
+    for number, python in enumerate(pythons):
+        with tempfile.TemporaryDirectory() as folder:
+            environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
+            command = [python, "-m", "homog", *map(str, arguments)]
+            start, main, worker = time.perf_counter(), 0.0, 0.0
+            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment, cwd=folder)
+            while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+                time.sleep(0.5 if "local" in arguments else 0.01)
+                for child in psutil.Process(process.pid).children() if "local" in arguments else ():
+                    main, worker = max(main, peak_gigabytes(process.pid)), max(worker, peak_gigabytes(child.pid))
+        if ended[1]:
+            sys.exit(f"{label} failed")
+        seconds, cpu = time.perf_counter() - start, ended[2].ru_utime + ended[2].ru_stime
+        memory = f"{main:6.2f} GB, {worker:.2f} a worker" if worker else f"{ended[2].ru_maxrss * 1024 / 1e9:6.2f} GB"
+        print(f"{'  the other' if number else label:<44}{seconds:8.1f} s {cpu:8.1f} CPU s {memory}", flush=True)
 
 
-def write_network(folder: Path, stations: int, years: int, layout: str) -> None:
-    """As GHCN-M's .dat and .inv, or as GHCN-Daily's .dly with weather of each day's own."""
-    import pandas as pd
+def peak_gigabytes(pid: int) -> float:
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return 0.0
 
-    from homog.simulate import Scenario, simulate_network
 
-    scenario = Scenario.model_validate(
-        {"stations": stations, "years": years, "layout": layout.replace("daily", "region")}
-    )
-    records, rng = simulate_network(scenario).records, np.random.default_rng(0)
+def write_months(records: xr.Dataset, folder: Path) -> None:
+    """As GHCN-M's .dat and .inv."""
     ids, first = records["station_id"].values, int(records["time"].dt.year[0])
     places = zip(ids, records["lat"].values, records["lon"].values, strict=True)
-    listing = "ghcnd-stations.txt" if layout == "daily" else "network.inv"
-    (folder / listing).write_text(
+    (folder / "network.inv").write_text(
         "".join(f"{name} {lat:8.4f} {lon:9.4f}  100.0    {'X':<30}\n" for name, lat, lon in places)
     )
     cells = np.array([f"{number:5}   " for number in range(-9999, 10000)], "S8")
-    lengths = pd.DatetimeIndex(records["time"].values).days_in_month.to_numpy()
-    with (folder / ("network.dly" if layout == "daily" else "network.dat")).open("wb") as file:
+    with (folder / "network.dat").open("wb") as file:
         for name, values in zip(ids, records["tavg"].values, strict=True):
-            if layout == "daily":
-                days = 10 * (values[:, None] + rng.normal(0, 1, (len(values), 31)))
-                rows = np.where(np.arange(31) < lengths[:, None], days, np.nan)
-                heads = [f"{name}{first + n // 12}{n % 12 + 1:02}TMAX" for n in range(len(rows))]
-            else:
-                rows = 100 * values.reshape(-1, 12)
-                heads = [f"{name}{first + n}TAVG" for n in range(len(rows))]
-            text = cells[np.nan_to_num(rows, nan=-9999).round().astype(int) + 9999]
-            for n in np.flatnonzero(np.isfinite(rows).any(axis=1)):
-                file.write(heads[n].encode() + text[n].tobytes() + b"\n")
+            years = 100 * values.reshape(-1, 12)
+            text = cells[np.nan_to_num(years, nan=-9999).round().astype(int) + 9999]
+            for n in np.flatnonzero(np.isfinite(years).any(axis=1)):
+                file.write(f"{name}{first + n}TAVG".encode() + text[n].tobytes() + b"\n")
+
+
+def write_days(records: xr.Dataset, folder: Path) -> None:
+    """As CF NetCDF. Each day has weather that all stations share, and some of each one's own."""
+    import netCDF4
+
+    months, random = records["time"].values.astype("datetime64[M]"), np.random.default_rng(0)
+    days = np.arange(months[0], months[-1] + 1, dtype="datetime64[D]")
+    month, weather = (days.astype("datetime64[M]") - months[0]).astype(int), random.normal(0, 3, days.size)
+    places = records[["station_id", "lat", "lon", "elevation"]].reset_coords()
+    places.drop_vars(["station_name", "reference_only"]).assign_coords(time=days).to_netcdf(folder / "network.nc")
+    with netCDF4.Dataset(folder / "network.nc", "a") as file:
+        series = file.createVariable("tavg", "f4", ("station", "time"), fill_value=np.nan)
+        series.units = "degC"
+        for row, values in enumerate(records["tavg"].values):
+            series[row] = (values[month] + weather + random.normal(0, 1, days.size)).round(1)
+
+
+def write_network(folder: Path, stations: int, years: int, layout: str) -> None:
+    from homog.simulate import Scenario, simulate_network
+
+    scenario = {"stations": stations, "years": years, "layout": layout.replace("daily", "region")}
+    (write_days if layout == "daily" else write_months)(
+        simulate_network(Scenario.model_validate(scenario)).records, folder
+    )
 
 
 def adjust(
-    stations: int, years: int, layout: str = "region", *options: str, cores: tuple[int, ...] = (2,), quiet: bool = False
-) -> list[Cost]:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name, "input")
-        folder.mkdir()
+    pythons: Sequence[str], stations: int, years: int, layout: str, *options: str, label: str = "", cold: bool = False
+) -> None:
+    with tempfile.TemporaryDirectory() as folder:
         # In a process of its own, since a child's peak memory starts from its parent's.
-        writer = get_context("spawn").Process(target=write_network, args=(folder, stations, years, layout))
+        writer = get_context("spawn").Process(target=write_network, args=(Path(folder), stations, years, layout))
         writer.start()
         writer.join()
-        variable = "tmax" if layout == "daily" else "tavg"
-        arguments = "adjust", folder, "--variable", variable, "-o", Path(name, "out.nc"), "--quiet", *options
-        label = f"{stations:,} stations, {years:,} years, {layout}"
-        return [measure("" if quiet else f"{label}, {n} core{'s' * (n > 1)}", *arguments, cores=n) for n in cores]
-
-
-def scaling(plot: Path | None) -> None:
-    sizes = {"stations": [(n, 100) for n in (300, 1000, 3000)], "years": [(300, n) for n in (100, 300, 1000)]}
-    costs = {size: adjust(*size)[0] for size in dict.fromkeys(sizes["stations"] + sizes["years"])}
-    if plot:
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(8, 3), layout="constrained")
-        for axes, field, unit in zip(figure.subplots(1, 2), (0, 2), ("Seconds", "Peak memory, GB"), strict=True):
-            for (name, series), marker in zip(sizes.items(), "os", strict=True):
-                work, spent = [a * b for a, b in series], [costs[size][field] for size in series]
-                axes.plot(work, spent, marker=marker, label=f"more {name}")
-            axes.set(xlabel="Station-years", ylabel=unit, xlim=0, ylim=0)
-            axes.xaxis.set_major_formatter("{x:,.0f}")
-            axes.locator_params(axis="x", nbins=4)
-            axes.legend(frameon=False)
-        figure.savefig(plot, dpi=90)
+        command = "adjust", folder, "--variable", "tavg", "-o", "out.nc", "--quiet", *options
+        measure(f"{stations:,} stations, {years:,} years, {label or layout}", pythons, *command, cold=cold)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", default=CASES)
-    parser.add_argument(
-        "--ushcn", type=Path, help="NOAA's ushcn.tmax.latest.raw.tar.gz, with the station list beside it"
-    )
-    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--ushcn", type=Path, help="NOAA's ushcn.tmax.latest.raw.tar.gz, with its station list")
+    parser.add_argument("--beside", action="append", default=[], metavar="PYTHON")
     arguments = parser.parse_args()
-    adjust(40, 40, quiet=True)  # compiles the kernels, if need be
+    cases, pythons = arguments.cases, [sys.executable, *arguments.beside]
+    adjust(pythons, 20, 20, "daily", label="to compile")
     print(f"numpy baseline: {baseline():.3f} s")
-    if "start" in arguments.cases:
-        measure("homog --help", "--help")
-        adjust(20, 100)
-    if "ushcn" in arguments.cases and arguments.ushcn:
-        with tempfile.TemporaryDirectory() as folder:
-            for cores in (2, 1):
-                command = "adjust", arguments.ushcn, "--variable", "tmax", "-o", Path(folder, "out.nc"), "--quiet"
-                measure(f"USHCN, {cores} core{'s' * (cores > 1)}", *command, cores=cores)
-    if "scaling" in arguments.cases:
-        scaling(arguments.plot)
-    if "cores" in arguments.cases:
-        adjust(5000, 100, cores=(2, 1))
-    if "daily" in arguments.cases:
-        adjust(1000, 100, "daily")
-    if "world" in arguments.cases:
-        adjust(27_000, 170, "world")
-    if "cluster" in arguments.cases:
-        adjust(100_000, 100, "world", "--scheduler", "local", "--workers", "2", "--memory-limit", "4GB")
+    if "start" in cases:
+        measure("homog --help", pythons, "--help")
+        adjust(pythons, 20, 100, "region")
+    if "first" in cases:
+        adjust(pythons, 20, 100, "region", label="nothing compiled", cold=True)
+    if "ushcn" in cases and arguments.ushcn:
+        measure("USHCN", pythons, "adjust", arguments.ushcn.resolve(), "--variable", "tmax", "-o", "out.nc", "--quiet")
+    for stations in (500, 5000) if "days" in cases else ():
+        adjust(pythons, stations, 40, "daily")
+    if "world" in cases:
+        adjust(pythons, 27_000, 170, "world")
+    if "cluster" in cases:
+        adjust(pythons, 100_000, 100, "world", "--scheduler", "local", "--workers", "2", "--memory-limit", "4GB")
+    if "continent" in cases:
+        adjust(pythons[:1], 30_000, 60, "daily", "--scheduler", "local", "--workers", "2", "--memory-limit", "1GB")
     print(f"numpy baseline: {baseline():.3f} s")
 
 

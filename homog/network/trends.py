@@ -66,7 +66,7 @@ def network_fit(annual: xr.DataArray, multiplicative: bool) -> NetworkTrend:
     del anomaly
     system = (np.diag(weight.sum(0)) - np.einsum("sa,sb->ab", weight, weight / total[:, None]))[used][:, used]
     system += 1e-9 * weight.sum(0)[used].mean() * np.eye(len(system))  # fixes the constant, which the data leave free
-    years, pull = annual["year"].values[used] / 100, np.zeros(len(used))
+    years, pull = annual["year"].values[used] / 100, np.zeros(len(mean))
     slope_of = (years - years.mean()) / ((years - years.mean()) ** 2).sum()
     mean[used], pull[used] = np.linalg.solve(system, np.c_[sums[used], slope_of]).T
     influence = weight

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -100,7 +101,8 @@ class Work:
 
     def read(self, inputs: list[Input]) -> xr.Dataset:
         self._advance("Reading", 0.15)
-        records = self.observer.step("read", lambda: read_inputs(self.job.config, inputs, self.workspace.input_path))
+        read = partial(read_inputs, self.job.config, inputs, self.workspace.input_path)
+        records = self.observer.step("read", lambda: read("auto" if self.kind == "full" else False))
         # An update applies no new decision, so a slip in one must not stop it.
         decisions = self.job.decisions if self.kind != "update" else ()
         named = [d.station for d in decisions]
@@ -245,7 +247,7 @@ class Work:
 
         self._advance("Writing the report", 0.97)
         target = self.workspace.report_folder(run)
-        with self.workspace.draft() as folder:
-            write_report(open_result(run.result_path), folder)
+        with self.workspace.draft() as folder, open_result(run.result_path, lazy=True) as result:
+            write_report(result, folder)
             target.parent.mkdir(exist_ok=True)
             folder.rename(target)

@@ -30,6 +30,14 @@ def test_a_result_says_where_it_came_from(site):
     assert provenance["run"]["run_id"] == run.id
 
 
+def test_a_network_too_large_for_memory_gives_the_same_run(site, monkeypatch):
+    first = site.workspace.latest()
+    monkeypatch.setattr("homog.sources.store.MOST_IN_MEMORY", 100)
+    monkeypatch.setattr("homog.sources.grid.fill", None)
+    again = run_network(site.job(), force=True).run
+    assert open_result(again.result_path).equals(open_result(first.result_path))
+
+
 def test_a_runs_records_outlive_the_providers_files(site):
     site.serve(site.records + 1)
     workspace = site.workspace

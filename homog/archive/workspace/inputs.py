@@ -18,6 +18,7 @@ from pydantic import TypeAdapter, ValidationError
 from homog.archive.workspace.folder import Workspace
 from homog.config import Config
 from homog.errors import HomogError, suggestion
+from homog.sources.parts import Laziness
 from homog.sources.pull.fetch import open_mirror, pull
 from homog.sources.pull.providers import Near
 from homog.sources.pull.selection import select_stations

@@ -30,7 +30,7 @@ class Outputs:
     def _without_large(self, rows: slice, output: Any, path: tuple[str, ...]) -> Any:
         if isinstance(output, np.ndarray):
             return output if output.base is None else output.copy()  # a view would keep its whole block alive
-        parts = {}
+        parts: dict[str, Any] = {}
         for name, part in output._asdict().items():
             if name in _large_fields(output.__class__):
                 self._whole((*path, name), part)[rows], parts[name] = part, None

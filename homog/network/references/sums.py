@@ -28,8 +28,8 @@ class WeightedSum:
     def _add(self, own: np.ndarray, theirs: np.ndarray, backward: bool) -> None:
         own, theirs = (series.reshape(len(series), self.position.shape[1], -1) for series in (own, theirs))
         for rows in runs_of_rows(self.position):
-            position = np.require(self.position[rows], np.int32, "CW")
-            _add(position, np.require(self.weight[rows], np.float32, "CW"), own[rows], theirs, backward)
+            position = np.require(self.position[rows], np.int32, ["C", "W"])
+            _add(position, np.require(self.weight[rows], np.float32, ["C", "W"]), own[rows], theirs, backward)
 
 
 @bare

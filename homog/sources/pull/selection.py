@@ -72,9 +72,10 @@ def select_stations(source: StationSource, records: xr.Dataset) -> xr.Dataset:
         return records
     station_positions(records, source.station_ids)
     ids = records["station_id"].values
-    present = np.logical_or.reduce([records[name].notnull().values for name in variables_of(records)])
-    year = records["time"].dt.year.values
-    spans = (year[::-1][present[:, ::-1].argmax(axis=1)] - year[present.argmax(axis=1)] + 1) * present.any(axis=1)
+    present = records[variables_of(records)].notnull().to_dataarray().any("variable").data  # which may be lazy
+    first, last = np.asarray(present.argmax(axis=1)), -1 - np.asarray(present[:, ::-1].argmax(axis=1))
+    year, reports = records["time"].dt.year.values, np.asarray(present.any(axis=1))
+    spans = (year[last] - year[first] + 1) * reports
     # A station without a position stays, so that it is reported and not lost in silence.
     lats, lons = ([None if np.isnan(x) else x for x in records[name].values] for name in ("lat", "lon"))
     chosen = np.array([is_chosen(source, Entry(*row)) for row in zip(ids, lats, lons, spans, strict=True)], dtype=bool)
@@ -85,8 +86,8 @@ def select_stations(source: StationSource, records: xr.Dataset) -> xr.Dataset:
     records = records.isel(station=chosen)
     if "change" in records.dims:
         records = records.isel(change=np.isin(records["change_station_id"].values, ids[chosen]))
-    steps = np.flatnonzero(present[chosen].any(axis=0))
-    return records.isel(time=slice(steps[0], steps[-1] + 1)) if len(steps) else records
+    used = chosen & reports
+    return records.isel(time=slice(first[used].min(), len(year) + last[used].max() + 1)) if used.any() else records
 
 
 def _criteria(source: StationSource) -> list[str]:

@@ -21,7 +21,9 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture(scope="module")
 def records():
-    return simulate_network(Scenario(stations=24, years=30)).records
+    records = simulate_network(Scenario(stations=24, years=30)).records
+    records["tavg"][::5, 100] = 99  # for the checks, which run on the workers where the records are chunked
+    return records
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +78,9 @@ def test_a_cluster_gives_the_threaded_result_until_its_scheduler_dies(scheduler,
             workers[0].send_signal(signal.SIGSTOP)
             threading.Timer(1, workers[0].kill).start()
 
-    xr.testing.assert_identical(homogenize(records, compute=compute, progress=lose_a_worker), threaded)
+    chunked = homogenize(records.chunk(station=5), compute=compute, progress=lose_a_worker)
+    assert chunked["tavg"].chunks and threaded["tavg_check"][::5, 100].all()
+    xr.testing.assert_identical(chunked, threaded)
     assert len(client.nthreads()) == 1
     client.close()
 
