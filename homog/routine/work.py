@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -15,7 +16,6 @@ from homog._version import __version__
 from homog.archive import open_result, summary_text, write_result
 from homog.archive.comparison.difference import compare
 from homog.archive.comparison.gates import failed_gates
-from homog.archive.files import netcdf_file
 from homog.archive.result.provenance import utc_now
 from homog.archive.workspace import Departure, Run, Workspace
 from homog.archive.workspace.folder import Kind
@@ -23,6 +23,7 @@ from homog.archive.workspace.inputs import pull_inputs, read_inputs
 from homog.archive.workspace.surroundings import Outside, pull_outside, read_outside
 from homog.config import Job
 from homog.errors import HomogError, shortened
+from homog.netcdf_names import netcdf_file
 from homog.options import Decision
 from homog.routine.changes import newly_decided
 from homog.routine.recording import Recorder, recorded
@@ -101,7 +102,8 @@ class Work:
 
     def read(self, inputs: list[Input]) -> xr.Dataset:
         self._advance("Reading", 0.15)
-        records = self.observer.step("read", lambda: read_inputs(self.job.config, inputs, self.workspace.input_path))
+        read = partial(read_inputs, self.job.config, inputs, self.workspace.input_path)
+        records = self.observer.step("read", lambda: read("auto" if self.kind == "full" else False))
         # An update applies no new decision, so a slip in one must not stop it.
         decisions = self.job.decisions if self.kind != "update" else ()
         named = [d.station for d in decisions]
@@ -250,7 +252,7 @@ class Work:
 
         self._advance("Writing the report", 0.97)
         target = self.workspace.report_folder(run)
-        with self.workspace.draft() as folder:
-            write_report(open_result(run.result_path), folder)
+        with self.workspace.draft() as folder, open_result(run.result_path, lazy=True) as result:
+            write_report(result, folder)
             target.parent.mkdir(exist_ok=True)
             folder.rename(target)

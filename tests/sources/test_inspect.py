@@ -41,7 +41,7 @@ def test_inspect_needs_no_variable_and_no_values(write):
 
 def test_the_command_line_has_every_option_of_read():
     command = click.command()(reading_options(lambda **options: None))
-    assert {option.name for option in command.params} == set(signatures.signature(read).parameters) - {"paths"}
+    assert {option.name for option in command.params} == set(signatures.signature(read).parameters) - {"paths", "lazy"}
 
 
 def test_a_fault_is_one_line_without_a_traceback(write, homog_command):

@@ -9,10 +9,10 @@ import xarray as xr
 BLOCK_BYTES = 32 * 2**20
 
 
-def station_blocks(dataset: xr.Dataset, block_bytes: int = BLOCK_BYTES) -> Iterator[tuple[slice, xr.Dataset]]:
+def station_blocks(dataset: xr.Dataset, block_bytes: int | None = None) -> Iterator[tuple[slice, xr.Dataset]]:
     """Yield each block's place on `station` and its loaded values. A lazy chunk is computed once, for all variables."""
     stations = dataset.sizes["station"]
-    size = max(1, block_bytes * stations // max(1, dataset.nbytes))
+    size = max(1, (block_bytes or BLOCK_BYTES) * stations // max(1, dataset.nbytes))
     chunks = [v.chunksizes["station"] for v in dataset.variables.values() if "station" in v.chunksizes]
     start = stop = 0
     for step in min(chunks, key=len, default=[1] * stations):

@@ -18,6 +18,7 @@ from pydantic import TypeAdapter, ValidationError
 from homog.archive.workspace.folder import Workspace
 from homog.config import Config
 from homog.errors import HomogError, suggestion
+from homog.sources.parts import Laziness
 from homog.sources.pull.fetch import open_mirror, pull
 from homog.sources.pull.providers import Near
 from homog.sources.pull.selection import select_stations
@@ -73,12 +74,14 @@ def pull_source(
             workspace.write_json(memory, known)
 
 
-def read_inputs(config: Config, inputs: Sequence[Input], locate: Callable[[str], Path]) -> xr.Dataset:
+def read_inputs(
+    config: Config, inputs: Sequence[Input], locate: Callable[[str], Path], lazy: Laziness = False
+) -> xr.Dataset:
     """The records that a run saw, without the network. `locate` gives the file that has a SHA-256."""
     from homog.sources import read
 
     own = [file for file in inputs if file["role"] in ("data", "stations", "history")]
-    records = read_files(config.source, own, locate, partial(read, **reading_options(config.source)))
+    records = read_files(config.source, own, locate, partial(read, lazy=lazy, **reading_options(config.source)))
     if not isinstance(config.source, Simulated):
         records = select_stations(config.source, records)
     return records.assign_attrs(inputs=json.dumps(list(inputs)))
@@ -124,7 +127,7 @@ def reading_options(source: Source, table: str = "source") -> dict[str, Any]:
     options = source.options if isinstance(source, Files) else {}
     own_keys = {"paths": "paths", "variable": "variables", "stations": "stations", "history": "history"}
     types = get_type_hints(read)
-    known = [name for name in types if name not in (*own_keys, "return")]
+    known = [name for name in types if name not in (*own_keys, "lazy", "return")]
     for name, value in options.items():
         if name in own_keys:
             raise HomogError(f"{table}.options.{name} belongs in [{table}], as {own_keys[name]}.")

@@ -6,21 +6,31 @@ station, until all had one trend. So what a smooth map of the adjusted anomalies
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from homog.disk import Large
 from homog.network.execution.blocks import Scheduler
 from homog.network.geometry import EARTH_RADIUS_KM
-from homog.network.references.departures import WeightedSum
+from homog.network.references.sums import WeightedSum
 from homog.network.state import State
+
+
+class _Map(NamedTuple):
+    position: Large
+    weight: Large
 
 
 def climate_map(state: State, scheduler: Scheduler) -> WeightedSum:
     """P: the value at each station of a ridge regression over it and its candidates, on place and height."""
-    candidates = state.neighbours.candidates
-    itself = np.broadcast_to(np.arange(len(candidates), dtype=np.int32)[:, None, None], (*candidates.shape[:2], 1))
-    position = np.concatenate([itself, candidates], axis=2)
-    weight = scheduler.over_rows(lambda rows: _weights(state, position[rows]), state.adjusted.shape)
-    return WeightedSum(position, weight, len(position))
+
+    def part(rows: slice) -> _Map:
+        position = np.pad(state.neighbours.candidates[rows], ((0, 0), (0, 0), (1, 0)))
+        position[..., 0] = np.arange(rows.start, rows.stop)[:, None]
+        return _Map(position, _weights(state, position))
+
+    return WeightedSum(*scheduler.over_rows(part, state.adjusted.shape))
 
 
 def _weights(state: State, position: np.ndarray) -> np.ndarray:
