@@ -10,6 +10,7 @@ kept in the folder that it names, and the exit code is 1 if there was any.
 from __future__ import annotations
 
 import argparse
+import gc
 import gzip
 import io
 import json
@@ -141,6 +142,8 @@ def main() -> None:
         """The first two bytes choose the file's name and the options."""
         nonlocal runs
         runs += 1
+        if runs % 20 == 0:
+            gc.collect()  # a traceback's cycles can hold large arrays
         choice, settings = data.ljust(2)[:2]
         for name, content in files.items() if family == "climatol" else ():
             (top / "work" / name).write_bytes(content)
@@ -164,6 +167,7 @@ def main() -> None:
 
     flags = ["-max_len=4096", "-verbosity=0", "-rss_limit_mb=4096", f"-artifact_prefix={top / 'faults'}/"]
     atheris.Setup([sys.argv[0], str(top / "corpus"), *flags], run)
+    gc.freeze()
     atheris.Fuzz()
 
 

@@ -86,7 +86,7 @@ def _refuse_stray_dates(blocks: Sequence[Block], steps: np.ndarray, steps_a_year
     for gap in np.flatnonzero(np.diff(steps) > _LONGEST_SILENCE_YEARS * steps_a_year):
         before, after = gap + 1, len(steps) - gap - 1
         if min(before, after) <= 12 and max(before, after) > min(before, after):
-            block, row, column = next(_values_at(blocks, steps[gap] if before < after else steps[gap + 1]))
+            block, row, column = next(_cells_at(blocks, steps[gap] if before < after else steps[gap + 1]))
             raise HomogError(
                 f"{block.place(row, column)}: the value of {block.label(row, column)} is over"
                 f" {_LONGEST_SILENCE_YEARS} years away from the others. Is the year mistyped?"
@@ -163,17 +163,18 @@ def _held(block: Block, rows: slice | np.ndarray) -> np.ndarray:
     return held if block.flags is None else held | (block.flags[rows] != 0)
 
 
-def _values_at(blocks: Sequence[Block], step: int, station: str | None = None) -> Iterator[tuple[Block, int, int]]:
+def _cells_at(blocks: Sequence[Block], step: int, station: str | None = None) -> Iterator[tuple[Block, int, int]]:
     for block in blocks:
         chosen = np.array([station in (None, name) for name in block.ids])[block.station]
         rows = np.flatnonzero(chosen)
-        there = (block.start[rows, None] + block.offsets == step) & ~np.isnan(block.values[rows])
+        there = (block.start[rows, None] + block.offsets == step) & _held(block, rows)
         for row, column in np.argwhere(there):
             yield block, rows[row], column
 
 
 def _contradiction(blocks: Sequence[Block], station: str, step: int) -> HomogError:
-    (first, row, column), *others = _values_at(blocks, step, station)
+    cells = _cells_at(blocks, step, station)
+    (first, row, column), *others = (cell for cell in cells if not np.isnan(cell[0].values[cell[1:]]))
     value = first.values[row, column]
     second, *at = next(other for other in others if other[0].values[other[1:]] != value)
     return HomogError(

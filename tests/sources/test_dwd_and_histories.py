@@ -44,6 +44,11 @@ def test_a_line_with_a_cell_too_few_or_too_many(write, line):
         read(write("a.txt", PRODUCT + line), variable="tavg")
 
 
+def test_a_header_with_mixed_separators(write):
+    with pytest.raises(HomogError, match="the first line is not DWD's header"):
+        read(write("a.txt", PRODUCT.replace("ID;MESS", "ID,MESS").replace("  42;", "42,")), variable="tavg")
+
+
 def test_only_real_changes_of_the_variable_count(product):
     move = "moved 1,112 m, elevation +10 m"
     assert changes(read(product, variable="prcp")) == [

@@ -53,6 +53,19 @@ def test_sef_periods(write):
     assert records.prcp_flag.values.tolist() == [[0, waiting, total, 0, 0, waiting, total]]
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("2010 1 4 7 0 48 1 ", "2010-01-03 is over 100 years away"),
+        ("1887 1 4 7 0 99999999999 1 ", "longer than a year"),
+    ],
+)
+def test_sef_totals_over_days_that_cannot_be(write, row, cause):
+    rows = (f"1887 2 {day} 7 0 24 1 " for day in range(1, 9))
+    with pytest.raises(HomogError, match=cause):
+        read(write("a.tsv", sef("rr", "sum", "mm", row, *rows)))
+
+
 def test_sef_single_readings_are_not_means(write):
     with pytest.warns(HomogWarning, match="single readings"), pytest.raises(HomogError, match="no values of tavg"):
         read(write("a.tsv", sef("ta", "point", "C", "1887 1 1 7 0 0 5 ")), variable="tavg")
@@ -108,6 +121,12 @@ def test_netcdf_ragged_series(netcdf, cells, layout):
     rain = ("obs", [1.0, 2, 3], {"standard_name": "precipitation_amount", "units": "kg m-2"})
     records = read(netcdf({"water": rain, **layout}, [3, 3, 4], along="obs"))
     assert cells(records, "prcp") == {("007", "1952-01-04"): 1, ("B", "1952-01-04"): 2, ("B", "1952-01-05"): 3}
+
+
+def test_a_ragged_index_of_a_station_that_is_not_there(netcdf):
+    series = {"pr": ("obs", [1.0, 2, 3]), "which": ("obs", [0, 1, 5], {"instance_dimension": "site"})}
+    with pytest.raises(HomogError, match="is not one of 0 to 1"):
+        read(netcdf(series, [3, 3, 4], along="obs"))
 
 
 @pytest.mark.parametrize("file_format", ["NETCDF4", "NETCDF3_CLASSIC"])

@@ -100,6 +100,8 @@ def _hours(table: Table, days: np.ndarray) -> np.ndarray:
             hours[rows] = 24 * np.diff(days, prepend=days[0])[rows]
         elif found := re.fullmatch(r"(?i)p?(\d+(?:\.\d+)?)? ?(d|days?|h|hours?|)", text):
             hours[rows] = float(found[1] or (1 if found[2] else "nan")) * (24 if found[2].lower()[:1] == "d" else 1)
+            if hours[rows].max(initial=0) > 366 * 24:
+                table.refuse(period, text, f"the period {text!r} is longer than a year.")
         elif text.upper() != "NA":
             table.refuse(period, text, f"homog reads periods of hours, days or a month, not {text!r}.")
     return hours
