@@ -81,6 +81,7 @@ def prepare(
     row = row[spatial_order(point[row])]
     nothing, decades = np.broadcast_to(np.float32(0), shape), (shape[0], shape[1] // DECADE)
     nobody, no_weight = np.full((*decades, 1), -1, np.int32), np.zeros((*decades, 1), np.float32)
+    zeros = disk.like(flag, np.float32, 0) if disk.is_on_disk(flag) else nothing  # a cluster would be sent them in full
     ones = np.ones(shape[0])
     return State(
         method=method,
@@ -89,15 +90,13 @@ def prepare(
         first_month=int(months[0]),
         stations=Stations(row, point[row], records["elevation"].values[row], status[row], serves[row], gridded[row]),
         neighbours=Neighbours(nobody, no_weight, no_weight, no_weight, no_weight[..., 0], nobody),
-        noise=Noise(
-            nothing, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones, nothing[:, :0]
-        ),
+        noise=Noise(zeros, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones, nothing[:, :0]),
         flag=disk.taken(flag, row),
         mark=disk.taken(mark, row),
         wetness=disk.taken(wetness, row),
         adjusted=disk.taken(anomaly, row),
-        level=nothing,
-        cycle=nothing,
+        level=zeros,
+        cycle=zeros,
         offset=nothing[:, ::CELL],
     )
 

@@ -7,6 +7,7 @@ Where the records are chunked, all that is `Large` lies on disk, and only a bloc
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from enum import IntFlag
 from typing import Any, NamedTuple
@@ -100,13 +101,16 @@ class State:
 
     def of(self, rows: slice | np.ndarray) -> State:
         """These stations' part. Positions of neighbours still count in the whole."""
+        return self.with_arrays(lambda array: array[rows])
+
+    def with_arrays(self, change: Callable[[np.ndarray], np.ndarray]) -> State:
         parts: dict[str, Any] = {}
         for field in fields(self):
             whole = getattr(self, field.name)
             if isinstance(whole, tuple):
-                parts[field.name] = type(whole)(*(array[rows] for array in whole))
+                parts[field.name] = type(whole)(*map(change, whole))
             elif hasattr(whole, "shape"):
-                parts[field.name] = whole[rows]
+                parts[field.name] = change(whole)
         return replace(self, **parts)
 
 

@@ -28,12 +28,13 @@ class JointFit:
         state: State,
         prior: Prior,
         smoother: Smoother,
+        neighbours: WeightedSum,
         climate_map: WeightedSum,
         worth: np.ndarray,
         level: np.ndarray,
     ) -> None:
         self.smoother, self._map, self._kept = smoother, climate_map, 1 - state.model.slack
-        self._neighbours = WeightedSum(state.neighbours.position, state.neighbours.weight)
+        self._neighbours = neighbours
         self._worth, self._support = worth[..., None], self._neighbours(worth[..., None])
         self._own_share = ratio(self._worth, self._worth.max(1, keepdims=True))
 

@@ -56,7 +56,10 @@ def fit_together(
 ) -> Moved:
     """Take this share of Newton's step."""
     level, change = asked.old_level[:, :, None], asked.change[:, :, None]
-    joint = JointFit(state, prior, Smoother(state, asked.cells, prior.slow), climate_map, asked.worth[:], level)
+    neighbours = WeightedSum(state.neighbours.position, state.neighbours.weight, scheduler)
+    joint = JointFit(
+        state, prior, Smoother(state, asked.cells, prior.slow), neighbours, climate_map, asked.worth[:], level
+    )
     offset = joint.offset(asked.anomaly[:, :, None], level)
     change = change - joint.smoother(offset - state.offset[..., None])
     move, weight = joint.solve(change, state.model.newton), joint.smoother.information[..., None]

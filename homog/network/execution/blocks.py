@@ -1,7 +1,8 @@
 """Run a step on blocks of nearby stations, on dask's threads or on a dask.distributed cluster.
 
 A task gets its own stations and their neighbours' series, and keeps nothing. A lost worker therefore loses only the
-tasks that it was running, and the scheduler runs them again elsewhere. Only this process writes what they give.
+tasks that it was running, and the scheduler runs them again elsewhere. Workers on this machine read what lies on disk
+themselves. Only this process writes what they give.
 """
 
 from __future__ import annotations
@@ -11,13 +12,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import dask.threaded
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from homog.disk import scratch_folder
+from homog.disk import Large, is_on_disk, scratch_folder
 from homog.network.execution.outputs import Outputs
 from homog.network.state import Block, State
 from homog.options import Compute
@@ -29,7 +30,8 @@ Output = TypeVar("Output")
 
 # A block's size in values: it fits the cache of a thread, or is worth sending to a worker.
 THREAD_BLOCK, WORKER_BLOCK = 120_000, 1_000_000
-STATIONS_IN_A_RUN = 256  # of the work on days; with fewer, most of it would go to their neighbours
+# Of a run of the checks: in a shorter one, most of the work would go to the neighbours and to finding them.
+LEAST_STATIONS_IN_A_RUN, MOST_RUNS = 256, 64
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Scheduler:
     compute: Compute
     client: Client | None = None
     on_disk: bool = False  # where the `Large` outputs go
+    shares_disk: bool = False  # whether the workers can read them there
 
     @property
     def threads(self) -> int:
@@ -46,35 +49,39 @@ class Scheduler:
     def over_rows(self, work: Callable[[slice], Output], shape: tuple[int, ...]) -> Output:
         """Call `work` on runs of the rows of a (station, time) array, on this machine's threads."""
         outputs = Outputs(shape[0], self.on_disk)
-
-        def task(rows: slice) -> None:
-            outputs.put(rows, work(rows))
-
-        graph = {f"block-{rows.start}": (partial(task, rows),) for rows in self._runs(shape, THREAD_BLOCK)}
-        dask.threaded.get(graph, list(graph), num_workers=self.threads)
+        self.on_threads(lambda rows: outputs.put(rows, work(rows)), self._runs(shape, THREAD_BLOCK))
         return outputs.joined()
+
+    def on_threads(self, task: Callable[[slice], None], runs: Iterable[slice]) -> None:
+        graph = {f"block-{rows.start}": (partial(task, rows),) for rows in runs}
+        if len(graph) > 1:
+            dask.threaded.get(graph, list(graph), num_workers=self.threads)
+        else:
+            dask.get(graph, list(graph))
 
     def map(self, step: Callable[[Block], Output], state: State, with_candidates: bool = False) -> Output:
         """Run `step` on every block. A block holds its stations' neighbours, or all their candidates."""
-        cut = partial(_block, state, state.neighbours.candidates if with_candidates else state.neighbours.position)
+        order = partial(_Order.of, state, with_candidates)
         if self.client is None:
-            return self.over_rows(lambda rows: step(cut(rows)), state.adjusted.shape)
+            return self.over_rows(lambda rows: step(order(rows).block()), state.adjusted.shape)
         from homog.network.execution.cluster import stream
 
         outputs, runs = Outputs(len(state.adjusted), self.on_disk), self._runs(state.adjusted.shape, WORKER_BLOCK)
-        for number, output in stream(self.client, step, map(cut, runs)):
+        if self.shares_disk and is_on_disk(state.adjusted):
+            finished = stream(self.client, partial(_on_its_block, step), map(order, runs))
+        else:
+            finished = stream(self.client, step, (order(rows).block() for rows in runs))
+        for number, output in finished:
             outputs.put(runs[number], output)
         return outputs.joined()
 
     def spread(self, work: Callable[[Sequence[int]], Output], stations: Sequence[int]) -> Iterable[Output]:
         """A `homog.chunks.Spread`, for work that reads the series on disk itself. It would keep threads waiting."""
-        if self.client is None or not self.on_disk:
+        if self.client is None or not self.shares_disk:
             return [work(stations)]
-        from homog.network.execution.cluster import all_see, stream
+        from homog.network.execution.cluster import stream
 
-        if not all_see(self.client, scratch_folder()):
-            return [work(stations)]
-        size = self.compute.chunk_size or STATIONS_IN_A_RUN
+        size = self.compute.chunk_size or max(len(stations) // MOST_RUNS, LEAST_STATIONS_IN_A_RUN)
         runs = (stations[start : start + size] for start in range(0, len(stations), size))
         return (output for _, output in stream(self.client, work, runs))
 
@@ -83,17 +90,34 @@ class Scheduler:
         return [slice(start, min(start + size, shape[0])) for start in range(0, shape[0], size)]
 
 
-def _block(state: State, looks_at: np.ndarray, rows: slice) -> Block:
-    wanted = np.zeros(len(looks_at) + 1, bool)  # the last stands for none
-    wanted[looks_at[rows]] = wanted[rows] = True
-    position = np.flatnonzero(wanted[:-1])
-    first = int(np.searchsorted(position, rows.start))
-    series = (
-        state.adjusted[position],
-        state.wetness[position],
-        (state.stations.trusted | state.stations.gridded)[position],
-    )
-    return Block(state.of(rows), position, slice(first, first + rows.stop - rows.start), *series)
+class _Order(NamedTuple):
+    """All that it takes to cut a block. What lies on disk is not read before then, so an order is small to send."""
+
+    own: State  # the arrays in memory are cut already
+    rows: slice
+    with_candidates: bool
+    adjusted: Large
+    wetness: Large
+    trusted: np.ndarray
+
+    @classmethod
+    def of(cls, state: State, with_candidates: bool, rows: slice) -> _Order:
+        own = state.with_arrays(lambda array: array if is_on_disk(array) else array[rows])
+        trusted = state.stations.trusted | state.stations.gridded
+        return cls(own, rows, with_candidates, state.adjusted, state.wetness, trusted)
+
+    def block(self) -> Block:
+        rows, own = self.rows, self.own.with_arrays(lambda array: array[self.rows] if is_on_disk(array) else array)
+        wanted = np.zeros(len(self.trusted) + 1, bool)  # the last stands for none
+        wanted[own.neighbours.candidates if self.with_candidates else own.neighbours.position] = wanted[rows] = True
+        position = np.flatnonzero(wanted[:-1])
+        first = int(np.searchsorted(position, rows.start))
+        series = self.adjusted[position], self.wetness[position], self.trusted[position]
+        return Block(own, position, slice(first, first + rows.stop - rows.start), *series)
+
+
+def _on_its_block(step: Callable[[Block], Output], order: _Order) -> Output:
+    return step(order.block())
 
 
 @contextmanager
@@ -103,9 +127,10 @@ def open_scheduler(compute: Compute, on_disk: bool = False) -> Iterator[Schedule
     with ExitStack() as stack:
         # BLAS's own threads would only spin beside ours, and their number would change the last bits of a sum.
         stack.enter_context(threadpool_limits(1, user_api="blas"))
-        client = None
-        if compute.scheduler != "threads":
-            from homog.network.execution.cluster import connect
+        if compute.scheduler == "threads":
+            yield Scheduler(compute, None, on_disk)
+        else:
+            from homog.network.execution.cluster import all_share, connect
 
             client = stack.enter_context(connect(compute))
-        yield Scheduler(compute, client, on_disk)
+            yield Scheduler(compute, client, on_disk, on_disk and all_share(client, scratch_folder()))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-import os
+import platform
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -32,9 +32,12 @@ def connect(compute: Compute) -> Iterator[Client]:
     with ExitStack() as stack:
         # Each task carries its block, so that the scheduler can hand it to another worker if one dies.
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "4GB"}))
-        target = stack.enter_context(_local_cluster(compute)) if compute.scheduler == "local" else compute.scheduler
+        stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": _worker_environment()}))
+        local = compute.scheduler == "local"
+        target = stack.enter_context(_local_cluster(compute)) if local else compute.scheduler
         try:
-            client = stack.enter_context(Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
+            client = Client(target, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=local or None)
+            stack.enter_context(client)
         except (OSError, ValueError, TypeError) as error:  # the last: TLS without its certificates
             raise HomogError(f"Cannot reach the dask scheduler at {compute.scheduler}: {error}") from None
         try:
@@ -54,6 +57,12 @@ def connect(compute: Compute) -> Iterator[Client]:
             raise HomogError(f"Lost the dask scheduler at {compute.scheduler}: {error}") from None
 
 
+def _worker_environment() -> dict[str, Any]:
+    """dask has glibc give back every freed array at once. Fetching its pages again takes a quarter of a task's time."""
+    kept = {"MALLOC_TRIM_THRESHOLD_": 1 << 27, "MALLOC_MMAP_THRESHOLD_": 1 << 25}
+    return {**dask.config.get("distributed.nanny.pre-spawn-environ"), **kept}
+
+
 def _local_cluster(compute: Compute) -> LocalCluster:
     try:
         limit = "auto" if compute.memory_limit == "auto" else parse_bytes(compute.memory_limit)
@@ -71,9 +80,10 @@ def _local_cluster(compute: Compute) -> LocalCluster:
     )
 
 
-def all_see(client: Client, folder: Path) -> bool:
-    """Whether it lies on a file system that every worker shares."""
-    return all(seen is True for seen in client.run(os.path.isdir, str(folder), on_error="ignore").values())
+def all_share(client: Client, folder: Path) -> bool:
+    """Whether every worker runs on this machine and sees the folder. Across a network, a mapped file may lag behind."""
+    seen = client.run(lambda name: Path(name).is_dir() and platform.node(), str(folder), on_error="ignore")
+    return all(host == platform.node() for host in seen.values())
 
 
 def stream(client: Client, step: Callable[[Any], Any], blocks: Iterable[Any]) -> Iterator[tuple[int, Any]]:

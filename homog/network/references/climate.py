@@ -30,7 +30,7 @@ def climate_map(state: State, scheduler: Scheduler) -> WeightedSum:
         position[..., 0] = np.arange(rows.start, rows.stop)[:, None]
         return _Map(position, _weights(state, position))
 
-    return WeightedSum(*scheduler.over_rows(part, state.adjusted.shape))
+    return WeightedSum(*scheduler.over_rows(part, state.adjusted.shape), scheduler)
 
 
 def _weights(state: State, position: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import reduce
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -34,21 +35,28 @@ def draw_errors(state: State, joint: JointFit, latest: np.ndarray, draws: int, s
     random, smoother, own_share = np.random.default_rng(seed), joint.smoother, _own_share(state)
     seen = ratio(smoother.information, smoother.information.sum(1, keepdims=True))
     size = max(VALUES_AT_A_TIME // seen.size, 1)
-    for done in range(0, draws, size):
-        levels, noise = draw_series(smoother, min(size, draws - done), random)
+
+    def each_alone(count: int) -> np.ndarray:
+        """The right side. Its terms are gone before the solver needs their room."""
+        levels, noise = draw_series(smoother, count, random)
         noise *= own_share
-        bias = np.sqrt(joint.bias_variance) * random.standard_normal(levels.shape[2])
+        bias = np.sqrt(joint.bias_variance) * random.standard_normal(count)
         departures = levels + noise - joint.comparison(noise) - joint.bias_prior(bias.astype(np.float32))
         alone = (smoother(departures) - levels) * state.stations.tested[:, None, None]
-        alone -= (alone * seen[..., None]).sum(1, keepdims=True).astype(np.float32)
-        whole = joint.solve(alone, state.model.draw)
-        yield Errors(from_latest(whole, latest), from_latest(smoother(joint.response(whole)), latest))
+        return alone - (alone * seen[..., None]).sum(1, keepdims=True).astype(np.float32)
+
+    def errors_of(whole: np.ndarray) -> Errors:
+        return Errors(from_latest(whole, latest), from_latest(smoother(joint.response(whole)), latest))
+
+    for done in range(0, draws, size):
+        yield errors_of(joint.solve(each_alone(min(size, draws - done)), state.model.draw))
 
 
 def shared_variance(state: State, joint: JointFit, latest: np.ndarray) -> np.ndarray:
     """What the references add to the variance of the adjustments, on (station, cell)."""
     draws = int(np.clip(VALUES_AT_A_TIME // joint.smoother.information.size, *state.model.draws))
-    squares = ((errors.shared**2).sum(2) for errors in draw_errors(state, joint, latest, draws, seed=0))
+    shared = map(attrgetter("shared"), draw_errors(state, joint, latest, draws, seed=0))
+    squares = ((errors**2).sum(2) for errors in shared)
     return reduce(np.add, squares) / draws
 
 
