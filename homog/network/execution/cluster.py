@@ -30,9 +30,7 @@ WORKER_SECONDS = 600  # a batch system may take its time to start the first
 @contextmanager
 def connect(compute: Compute) -> Iterator[Client]:
     with ExitStack() as stack:
-        # Each task carries its block, so that the scheduler can hand it to another worker if one dies.
-        stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "4GB"}))
-        stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": _worker_environment()}))
+        stack.enter_context(dask.config.set(_settings()))
         local = compute.scheduler == "local"
         target = stack.enter_context(_local_cluster(compute)) if local else compute.scheduler
         try:
@@ -57,10 +55,17 @@ def connect(compute: Compute) -> Iterator[Client]:
             raise HomogError(f"Lost the dask scheduler at {compute.scheduler}: {error}") from None
 
 
-def _worker_environment() -> dict[str, Any]:
-    """dask has glibc give back every freed array at once. Fetching its pages again takes a quarter of a task's time."""
-    kept = {"MALLOC_TRIM_THRESHOLD_": 1 << 27, "MALLOC_MMAP_THRESHOLD_": 1 << 25}
-    return {**dask.config.get("distributed.nanny.pre-spawn-environ"), **kept}
+def _settings() -> dict[str, Any]:
+    environment = dask.config.get("distributed.nanny.pre-spawn-environ")
+    return {
+        # Each task carries its block, so that the scheduler can hand it to another worker if one dies.
+        "distributed.admin.large-graph-warning-threshold": "4GB",
+        # These logs would keep the last thousand tasks whole.
+        "distributed.admin.low-level-log-length": 1,
+        # dask has glibc give back every freed array at once. Fetching its pages again takes a quarter of a task's time.
+        "distributed.nanny.pre-spawn-environ": environment
+        | {"MALLOC_TRIM_THRESHOLD_": 1 << 27, "MALLOC_MMAP_THRESHOLD_": 1 << 25},
+    }
 
 
 def _local_cluster(compute: Compute) -> LocalCluster:
