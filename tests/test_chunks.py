@@ -14,7 +14,10 @@ import xarray as xr
 
 import homog
 from homog import Compute, Decision, HomogError, Method, disk, homogenize
+from homog.days import gauge_changes
+from homog.days.neighbourhood import Neighbourhood
 from homog.pipeline import reprocess
+from homog.quality import check_records
 from homog.schema import make_records
 from homog.simulate import Scenario, simulate_network
 from homog.sources import store
@@ -123,6 +126,18 @@ def test_the_whole_network_is_never_computed_or_held_at_once(tmp_path, monkeypat
         homog.write_result(result, tmp_path / "result.nc")
     assert 0 < max(computed) <= 10
     assert 0 < max(read) < 60
+
+
+def test_a_run_of_checks_leaves_its_neighbours_series_to_no_garbage_collector():
+    """A worker does hundreds of runs between two collections."""
+    records = daily(7, 12, "tmax", "prcp")
+    gc.collect()
+    gc.disable()
+    try:
+        gauge_changes(check_records(records, Method()), Method(), ())
+        assert not [thing for thing in gc.get_objects() if type(thing) is Neighbourhood]
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("layout", ["long", "station first", "time first"])

@@ -62,10 +62,11 @@ def _changes(
 ) -> list[GaugeChange]:
     raw, flags = records["prcp"].data, records["prcp_flag"].data
     excluded = [decision for decision in decisions if decision.action == "exclude_period"]
+    ids, time = records["station_id"].values, records["time"].values
 
     def single_days(name: str, station: int) -> np.ndarray:
         used = usable_values(raw[station], flags[station]) & (flags[station] & int(Flag.ACCUMULATED) == 0)
-        used &= ~named_steps(excluded, network.ids[station], name, network.time)
+        used &= ~named_steps(excluded, ids[station], name, time)
         return np.where(used, raw[station], np.float32(np.nan))
 
     @cache

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -65,10 +66,12 @@ class Neighbourhood:
         self._reach = 2 * np.sin(min(method.max_distance_km / EARTH_RADIUS_KM, np.pi) / 2)
         self.ids = dataset["station_id"].values
         self._bans = [decision for decision in decisions if decision.action == "exclude_neighbour"]
-        self.series = lru_cache(SERIES_IN_MEMORY)(self._series)
+        weak = weakref.proxy(self)  # with a cycle, these caches would wait for the garbage collector
+        self.series = lru_cache(SERIES_IN_MEMORY)(partial(Neighbourhood._series, weak))
         self.values = lru_cache(SERIES_IN_MEMORY)(values)
-        self.candidates, self.coverage = lru_cache(8)(self._candidates), lru_cache(8)(self._coverage)
-        self._counts = cache(self._count_by_year)
+        self.candidates = lru_cache(8)(partial(Neighbourhood._candidates, weak))
+        self.coverage = lru_cache(8)(partial(Neighbourhood._coverage, weak))
+        self._counts = cache(partial(Neighbourhood._count_by_year, weak))
 
     def nearest(self, variable: str, station: int, *periods: np.ndarray | slice, patchy: int = 0) -> list[int]:
         """The nearest stations that cover each of these sets of time steps, and up to `patchy` nearer ones that have

@@ -60,6 +60,8 @@ def _settings() -> dict[str, Any]:
     return {
         # Each task carries its block, so that the scheduler can hand it to another worker if one dies.
         "distributed.admin.large-graph-warning-threshold": "4GB",
+        # A worker holds no results to spill, so one that paused for memory would never go on.
+        "distributed.worker.memory.pause": False,
         # These logs would keep the last thousand tasks whole.
         "distributed.admin.low-level-log-length": 1,
         # dask has glibc give back every freed array at once. Fetching its pages again takes a quarter of a task's time.
