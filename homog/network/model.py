@@ -75,6 +75,8 @@ class Model:
     last_hypotheses: int = 12  # in the last pass, which dates the breaks
     oldest_hypothesis: int = 120  # months, beyond which one hypothesis holds all dates
     noise_passes: int = 2  # that estimate the noise anew; differences hardly feel the later ones
+    few_stations: int = 10  # at most, among which those passes give back a step that most of them share
+    shared_step: float = 0.5  # noise: the least such step
     most_passes: int = 30
     converged: float = 0.02  # noise: root mean square of a pass's change in the median station's level
     slack: float = 0.005  # keeps Newton's equations regular

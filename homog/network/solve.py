@@ -10,6 +10,7 @@ import numpy as np
 from homog.errors import HomogError
 from homog.network.adjustment.joint import JointFit
 from homog.network.adjustment.passes import fit_each, fit_together
+from homog.network.adjustment.shared_steps import without_shared_steps
 from homog.network.detection.prior import first_prior, learn
 from homog.network.drift import with_grid_steps, without_drift
 from homog.network.execution.blocks import Scheduler
@@ -55,4 +56,6 @@ def solve(
         if settled and distance > before:  # Newton's step overshot
             stride = max(stride / 2, 0.25)
         before = distance
+        if not settled:
+            state = without_shared_steps(state, prior)
         del joint  # a large network has no room for two

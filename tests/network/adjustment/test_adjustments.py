@@ -19,6 +19,12 @@ def test_a_break_goes_to_its_station_dated_by_its_first_new_month_and_sized_afte
     assert (result["tavg"] == result["tavg_raw"]).drop_isel(station=2).all()
 
 
+@pytest.mark.parametrize(("stations", "seed"), [(4, 5), (5, 10)])
+def test_one_stations_step_is_not_shared_out_among_a_few(network, listed, stations, seed):
+    """On these seeds the first pass leaves a part of it with every other station."""
+    assert listed(homogenize(network(("C", "2010-05", 3), stations=stations, seed=seed))) == [("C", "2010-05")]
+
+
 def test_a_break_in_precipitation_is_a_ratio(network):
     result = homogenize(network(("C", "2010-05", 1.8), variable="prcp"))
     (found,) = break_table(result).itertuples()
