@@ -157,7 +157,7 @@ def test_an_archive_is_cut_down_to_the_chosen_stations(new_site, records_of):
 
 
 def test_an_unpacked_archive_serves_as_a_mirror(new_site, records_of):
-    shutil.unpack_archive(new_site.archive, new_site.archive.parent, filter="data")
+    shutil.unpack_archive(new_site.archive, new_site.archive.parent)
     new_site.archive.unlink()
     assert list(records_of(new_site.config).station_id.values) == new_site.ids
 
