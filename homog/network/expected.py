@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from homog.compiling import cached_compiler
+from homog.network.state import spanned
 from homog.schema import Flag, is_multiplicative
 
 FILLED = int(Flag.FILLED)
@@ -19,8 +20,7 @@ def fill_gaps(result: xr.Dataset, variable: str) -> None:
         rows = slice(start, start + _STATIONS_AT_ONCE)
         expected = expected_values(result, variable, np.arange(len(values))[rows])
         present = np.isfinite(values[rows])
-        inside = np.maximum.accumulate(present, axis=1) & np.maximum.accumulate(present[:, ::-1], axis=1)[:, ::-1]
-        gaps = inside & ~present & np.isfinite(expected)
+        gaps = spanned(present) & ~present & np.isfinite(expected)
         values[rows][gaps] = expected[gaps]
         flags[rows][gaps] |= FILLED
 

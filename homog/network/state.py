@@ -139,6 +139,11 @@ def by_calendar_month(series: np.ndarray) -> np.ndarray:
     return series.reshape(len(series), -1, 12)
 
 
+def spanned(present: np.ndarray) -> np.ndarray:
+    """The months from each station's first that is present to its last."""
+    return np.logical_or.accumulate(present, axis=1) & np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
+
+
 def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """A weighted sum over its weight; zero where there is no weight."""
     return above / np.maximum(below, 1e-30)

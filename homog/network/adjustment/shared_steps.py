@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from homog.disk import by_rows
-from homog.network.state import Prior, State
+from homog.network.state import Prior, State, spanned
 
 
 def without_shared_steps(state: State, prior: Prior) -> State:
@@ -38,9 +38,8 @@ def without_shared_steps(state: State, prior: Prior) -> State:
 
 def _median_steps(level: np.ndarray, compared: np.ndarray, near: int) -> np.ndarray:
     """For each month, the median change of the levels within so many months of it; zero with under three stations."""
-    spanned = np.logical_or.accumulate(compared, axis=1) & np.logical_or.accumulate(compared[:, ::-1], axis=1)[:, ::-1]
-    months = np.arange(level.shape[1])
+    inside, months = spanned(compared), np.arange(level.shape[1])
     before, after = (months - near - 1).clip(0), (months + near).clip(max=months[-1])
-    there = spanned[:, before] & spanned[:, after]
+    there = inside[:, before] & inside[:, after]
     steps = np.ma.masked_array(level[:, after] - level[:, before], ~there)
     return np.ma.median(steps, axis=0).filled(0) * (there.sum(0) >= 3)

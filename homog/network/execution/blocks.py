@@ -54,10 +54,7 @@ class Scheduler:
 
     def on_threads(self, task: Callable[[slice], None], runs: Iterable[slice]) -> None:
         graph = {f"block-{rows.start}": (partial(task, rows),) for rows in runs}
-        if len(graph) > 1:
-            dask.threaded.get(graph, list(graph), num_workers=self.threads)
-        else:
-            dask.get(graph, list(graph))
+        dask.threaded.get(graph, list(graph), num_workers=self.threads)
 
     def map(self, step: Callable[[Block], Output], state: State, with_candidates: bool = False) -> Output:
         """Run `step` on every block. A block holds its stations' neighbours, or all their candidates."""
