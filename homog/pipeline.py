@@ -21,16 +21,16 @@ from homog.days import daily_result, gauge_changes, monthly_records, refine_days
 from homog.disk import is_on_disk
 from homog.errors import HomogWarning
 from homog.network import splice
-from homog.network.adjustment.latest import adjust
 from homog.network.execution.blocks import Scheduler, open_scheduler
 from homog.network.expected import fill_gaps
 from homog.network.intake import checked_records
+from homog.network.known_prior import prior_of
 from homog.network.model import ANNUAL_MODEL, MODEL
 from homog.network.notices import idle_decisions, open_questions
-from homog.network.prepare import banned_pairs, prepare
+from homog.network.prepare import prepare
 from homog.network.references.departures import fit_normals
 from homog.network.references.neighbours import choose_neighbours
-from homog.network.result import adjusted, combine, unadjusted
+from homog.network.result import combine, result_of, unadjusted
 from homog.network.solve import solve
 from homog.network.state import Prior
 from homog.options import Compute, Decision, Method
@@ -57,15 +57,16 @@ def _method(
     tell("References: choosing neighbours", 0.0)
     scheduler = replace(scheduler, on_disk=is_on_disk(records[variable].data))
     model, decisions = ANNUAL_MODEL if is_annual(records) else MODEL, decisions_for(records, decisions)
-    state = prepare(records, variable, method_for(records, method), model, decisions, scheduler)
-    state = choose_neighbours(state, banned_pairs(records, variable, decisions, state), scheduler)
-    if state.stations.tested.any():
-        solution = solve(fit_normals(state, scheduler), scheduler, tell, prior)
+    state, banned = prepare(records, variable, method_for(records, method), model, decisions, scheduler)
+    state = choose_neighbours(state, banned, scheduler)
+    if not state.stations.tested.any():
+        result = unadjusted(records, variable, state, passes=0)
+    else:
+        state = fit_normals(state, scheduler)
+        solution = solve(state, scheduler, tell, prior)
         del state
         tell("Adjustment: dating the breaks, and their uncertainty", 0.85)
-        result = adjusted(records, variable, solution, adjust(solution.state, solution.prior, scheduler), scheduler)
-    else:
-        result = unadjusted(records, variable, state)
+        result = result_of(records, variable, solution, scheduler)
     if method.fill_gaps:
         fill_gaps(result, variable)
     return result
@@ -151,7 +152,7 @@ def reprocess(
             few = splice.among_neighbours(levelled(monthly, overlaps), before, name)
             around = {None, *few["station_id"].values}
             theirs = [decision for decision in known if decision.station in ids and decision.neighbour in around]
-            tell, prior = _share(progress, name, names), splice.prior_of(before, name, MODEL)
+            tell, prior = _share(progress, name, names), prior_of(before, name, MODEL)
             parts.append(splice.only(_method(few, name, method, theirs, scheduler, tell, prior), ids, before, name))
         redone = with_gauge_changes(with_overlaps(combine(monthly, parts), monthly, overlaps), gauges)
         redone = rebased(redone, decisions)

@@ -119,6 +119,7 @@ class Status(IntEnum):
     CONSTANT = 5
     TOO_FEW_NEIGHBOURS = 6
     DUPLICATE = 7
+    UNSETTLED = 8
 
 
 class Origin(IntEnum):

@@ -19,9 +19,10 @@ from homog.network.adjustment.passes import fit_each
 from homog.network.detection.fit import fit_stations
 from homog.network.detection.prior import first_prior
 from homog.network.execution.blocks import Scheduler
-from homog.network.noise.estimate import estimate_noise, with_slow_noise
+from homog.network.noise.estimate import estimate_noise
+from homog.network.noise.slow import with_slow_noise
 from homog.network.references.departures import compare
-from homog.network.state import Block, Prior, State, ratio, sums_over
+from homog.network.state import Block, Prior, State, ratio, slow_share, sums_over
 from homog.schema import Status
 
 _TRIED = 96  # slopes
@@ -36,7 +37,7 @@ def without_drift(state: State, scheduler: Scheduler) -> State:
     if not (state.stations.trusted & state.stations.gridded).any():
         return level
     level = estimate_noise(level, scheduler)  # about the rough line, or the drift would count as slow noise
-    prior = with_slow_noise(first_prior(level), level)
+    prior = with_slow_noise(first_prior(level), level, scheduler)
     history = state.mark[state.neighbours.position[..., 0].max(1)]  # of the station beside each grid series
     slopes = scheduler.map(partial(_slopes, prior=prior), replace(state, noise=level.noise, mark=history))
     return replace(state, adjusted=state.adjusted - slopes * time)
@@ -56,7 +57,10 @@ def _rough_slopes(block: Block) -> np.ndarray:
     own, comparison = block.own, compare(block)
     slopes = np.zeros((len(own.adjusted), 1), np.float32)
     for row in np.flatnonzero(own.stations.gridded):
-        time, departure = np.flatnonzero(comparison.worth[row] * comparison.support[row]), comparison.departure[row]
+        time, departure = (
+            np.flatnonzero(comparison.own_weight[row] * comparison.support[row]),
+            comparison.departure[row],
+        )
         if lag := min(own.model.drift_lag, len(time) // 10):
             slopes[row] = np.median((departure[time[lag:]] - departure[time[:-lag]]) / (time[lag:] - time[:-lag]))
     return slopes
@@ -87,6 +91,6 @@ def _log_likelihood(own: State, departure: np.ndarray, slopes: np.ndarray, prior
     years, terms = np.flatnonzero(information), np.vstack([time, series - fit.posterior.level - fit.cycle])
     means = ratio(sums_over(fit.information[:1] * terms, 12), information)[:, years]
     memory = np.exp(-12 / own.model.slow_months * np.abs(years[:, None] - years))
-    covariance = prior.slow * own.noise.unit[0] ** 2 * memory + np.diag(1 / information[years])
+    covariance = slow_share(own, prior)[0, 0] * own.noise.unit[0] ** 2 * memory + np.diag(1 / information[years])
     gradient = means[1:] @ np.linalg.solve(covariance, means[0])
     return (np.cumsum(gradient) - gradient / 2) * (slopes[1] - slopes[0])

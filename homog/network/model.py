@@ -31,13 +31,18 @@ class Model:
     copy_correlation: float = 0.99995  # of first differences; a copy would vouch for a station's every break
     kriging_ridge: float = 0.15  # of the least pair variance: neighbours keep errors that differences do not show
     plain_weight: float = 0.2  # share that goes by closeness alone, for the months in which the best are missing
+    more_neighbours: int = 8  # at most, beside those that a station chose: others that chose it
+    least_weight: float = 0.01  # a pair that has less at both its stations is not worth its time
     wettest: float = 10.0  # typical wet months; a larger amount weighs no more, so that no deluge rules a fit
 
     # Climate
-    map_km: float = 500.0  # distance over which a slope of the regional map counts as one
-    map_bend_km: float = 250.0  # the same for a curvature
-    map_height_m: float = 500.0  # the same in height
-    map_ridge: float = 3.0  # stations' worth of belief that the map is flat
+    map_km: tuple[float, float] = (180.0, 700.0)  # the least widths of the map's narrow and wide bells
+    map_stations: int = 10  # that lie within a bell's width, at least; finer differences are slow noise
+    map_wide: float = 0.8  # noise a century: the standard deviation of the wide bells' change
+    map_height: float = 0.8  # and of its difference over a km of height
+    map_narrow: float = 0.2  # and of the narrow bells' change, without slow noise
+    map_slow: float = 4.0  # times the slow share, added to its square: a climate with one has the other
+    map_cycle: float = 0.6  # of all these, for the annual cycle, whose change is taken as straight
     map_degree: int = 2  # of the polynomial in time that regional differences follow
     drift: float = 1.0  # noise a century: the scale of the Cauchy prior on a trusted grid's drift
     drift_lag: int = 48  # months, at most, over which differences give a rough first value of that drift
@@ -54,6 +59,10 @@ class Model:
     scale_months: int = 60  # of the station's mean scale, added to each decade's
     pooled_months: int = 240  # of the network's mean fit, added to each station's for each lag
     slow_months: float = 120.0  # the slow part's e-folding time; records tell its growth but hardly this
+    slow_km: float = 500.0  # the neighbours' distance at which the slow share has doubled
+    little_slow: float = (
+        0.03  # the slow share below which its prior is flat, and above which it is flat in the logarithm
+    )
     slow_lags: int = 4  # years up to which differences of annual means measure the slow part
     penalty: float = 3.5  # times log N, for the detector whose segments those differences stay within
     unseen_step: float = 0.95  # long-run standard deviations of the fast noise, below which that detector misses a step
@@ -68,6 +77,10 @@ class Model:
     documented: float = 0.4  # chance that a documented change made a break
     prior_breaks: float = 3.0  # breaks' worth of belief in the values above
     campaign_years: float = 1.5  # standard deviation of the window in which a surplus of breaks is sought
+    change_years: float = 4.0  # and of that in which documented changes may share a step
+    campaign_odds: float = 0.3  # that they do
+    campaign_step: float = 1.0  # noise: the standard deviation of such a step
+    change_error: float = 0.4  # noise squared: the variance of one change's step, where a result no longer tells it
     shared_bias: float = 1.6  # noise: the change of the network's mean error over a record
 
     # Solving. These decide how closely the model is solved, not what it is.
@@ -75,11 +88,17 @@ class Model:
     last_hypotheses: int = 12  # in the last pass, which dates the breaks
     oldest_hypothesis: int = 120  # months, beyond which one hypothesis holds all dates
     noise_passes: int = 2  # that estimate the noise anew; differences hardly feel the later ones
-    few_stations: int = 10  # at most, among which those passes give back a step that most of them share
+    learning_passes: int = 12  # after which the prior stays, and with it the objective
+    few_stations: int = 10  # at most, among which a step that most of them share is tried at the others
     shared_step: float = 0.5  # noise: the least such step
-    most_passes: int = 30
-    converged: float = 0.02  # noise: root mean square of a pass's change in the median station's level
-    slack: float = 0.005  # keeps Newton's equations regular
+    most_passes: int = 40
+    converged: float = 0.02  # noise: root mean square of a pass's change in the median station's error
+    settled: float = 0.2  # noise: the same for each station; one that moves more in the end is left as observed
+    extra_passes: int = 6  # for such stations, once the median one has converged
+    rise: float = 0.05  # of the objective, for each station, that a pass may show: the error of its measure
+    slack: float = 0.005  # the least damping, which keeps Newton's equations regular
+    first_damping: float = 0.03  # at least, after a step that went too far
+    last_damping: float = 0.25  # at least, in the extra passes
     newton: Limit = Limit(0.03, 20)  # the next pass makes up for the rest
     draw: Limit = Limit(0.002, 8)  # of the errors; the widest patterns converge last, and matter in small networks
     trend: Limit = Limit(0.01, 40)

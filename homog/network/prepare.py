@@ -16,21 +16,34 @@ from homog.errors import HomogError, shortened
 from homog.network.execution.blocks import Scheduler
 from homog.network.geometry import on_sphere, spatial_order
 from homog.network.model import CELL, DECADE, Model
+from homog.network.references.copies import Copy, find_copies
 from homog.network.state import Mark, Neighbours, Noise, State, Stations, by_calendar_month
 from homog.options import Decision, Method
 from homog.schema import UNUSABLE, Flag, Origin, Status, is_multiplicative, station_positions
+
+
+class Prepared(NamedTuple):
+    state: State
+    banned: np.ndarray  # a row for each station and a neighbour that it may not have, by their positions
 
 
 class _Anomalies(NamedTuple):
     anomaly: Large
     wetness: Large
     status: np.ndarray
+    values: np.ndarray  # how many are usable
     fingerprint: np.ndarray
 
 
 def month_numbers(time: np.ndarray | Sequence[str | None]) -> np.ndarray:
     """Months since January 1970."""
     return np.asarray(time, dtype="datetime64[M]").astype(np.int64)
+
+
+def working_months(records: xr.Dataset) -> np.ndarray:
+    """The whole decades that hold the records."""
+    first, last = month_numbers(records["time"].values[[0, -1]])
+    return np.arange(first // DECADE * DECADE, (last // DECADE + 1) * DECADE)
 
 
 def prepare(
@@ -40,17 +53,18 @@ def prepare(
     model: Model,
     decisions: Sequence[Decision],
     scheduler: Scheduler,
-) -> State:
+) -> Prepared:
     """Apply the decisions, take out the normals, and set aside the stations that cannot be worked on."""
     given = month_numbers(records["time"].values)
-    months = np.arange(given[0] // DECADE * DECADE, (given[-1] // DECADE + 1) * DECADE)
+    months = working_months(records)
     shape, inside = (records.sizes["station"], len(months)), slice(given[0] - months[0], given[-1] - months[0] + 1)
     raw, multiplicative = records[variable].data, is_multiplicative(records, variable)
     padding = (0, 0), (inside.start, len(months) - inside.stop)
     flag = disk.by_rows(lambda bits: np.pad(bits, padding), records[f"{variable}_flag"].data)
     mark = disk.like(flag, np.int8, 0)
     _mark_documented(records, months, model.repeats, mark)
-    _apply_decisions(records, [one for one in decisions if one.variable in (None, variable)], months, flag, mark)
+    decisions = [one for one in decisions if one.variable in (None, variable)]
+    _apply_decisions(records, decisions, months, flag, mark)
 
     def anomalies(rows: slice) -> _Anomalies:
         values = np.full(flag[rows].shape, np.nan, np.float32)
@@ -66,9 +80,9 @@ def prepare(
         status = _status(values, anomaly, method.min_months)
         anomaly[mark[rows] & int(Mark.DISPUTED) != 0] = np.nan
         wetness = _wetness(values, model) if multiplicative else np.empty((len(values), 0), np.float32)
-        return _Anomalies(anomaly, wetness, status, np.array(prints, "S16"))
+        return _Anomalies(anomaly, wetness, status, np.isfinite(values).sum(1), np.array(prints, "S16"))
 
-    anomaly, wetness, status, fingerprint = scheduler.over_rows(anomalies, shape)
+    anomaly, wetness, status, count, fingerprint = scheduler.over_rows(anomalies, shape)
     _require_positions(records, status)
     gridded = records["origin"].values == Origin.GRID if "origin" in records.coords else np.zeros(shape[0], bool)
     # Twins cannot both be where they claim to be, and nothing tells which one is.
@@ -77,35 +91,52 @@ def prepare(
     serves = status == Status.ADJUSTED
     status[records["reference_only"].values == 1] = Status.REFERENCE_ONLY
 
+    def usable(rows: np.ndarray) -> np.ndarray:
+        return np.where(flag[rows][:, inside] & int(UNUSABLE), np.float32(np.nan), raw[rows])[:, :: model.repeats]
+
+    # Nothing tells which of two series copied the other. The source is a trusted one, or else the longer.
+    sources_first = np.lexsort((fingerprint, -count, status != Status.REFERENCE_ONLY))
+    sources_first = sources_first[(serves & ~gridded)[sources_first]]
+    copies = find_copies(usable, sources_first, len(given) // model.repeats, multiplicative)
+    copying = np.isin(np.arange(shape[0]), [copy.row for copy in copies])
+    for copy in copies:
+        for start, stop in copy.spans * model.repeats + inside.start:
+            mark[copy.row][start:stop] |= int(Mark.COPIED)
+
     point, row = on_sphere(records["lat"].values, records["lon"].values), np.argsort(fingerprint, kind="stable")
     row = row[spatial_order(point[row])]
     nothing, decades = np.broadcast_to(np.float32(0), shape), (shape[0], shape[1] // DECADE)
     nobody, no_weight = np.full((*decades, 1), -1, np.int32), np.zeros((*decades, 1), np.float32)
     zeros = disk.like(flag, np.float32, 0) if disk.is_on_disk(flag) else nothing  # a cluster would be sent them in full
     ones = np.ones(shape[0])
-    return State(
+    state = State(
         method=method,
         model=model,
         multiplicative=multiplicative,
         first_month=int(months[0]),
-        stations=Stations(row, point[row], records["elevation"].values[row], status[row], serves[row], gridded[row]),
-        neighbours=Neighbours(nobody, no_weight, no_weight, no_weight, no_weight[..., 0], nobody),
-        noise=Noise(zeros, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones, nothing[:, :0]),
+        stations=Stations(
+            row, point[row], records["elevation"].values[row], status[row], serves[row], gridded[row], copying[row]
+        ),
+        neighbours=Neighbours(
+            nobody, no_weight, no_weight, no_weight, no_weight[..., 0], no_weight[..., 0], 0 * ones, nobody
+        ),
+        noise=Noise(zeros, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones),
         flag=disk.taken(flag, row),
         mark=disk.taken(mark, row),
         wetness=disk.taken(wetness, row),
         adjusted=disk.taken(anomaly, row),
         level=zeros,
         cycle=zeros,
-        offset=nothing[:, ::CELL],
+        offset=np.zeros((shape[0], shape[1] // CELL, 3), np.float32),
     )
+    return Prepared(state, np.argsort(row)[_banned_pairs(records, decisions, copies)])
 
 
-def banned_pairs(records: xr.Dataset, variable: str, decisions: Sequence[Decision], state: State) -> np.ndarray:
-    """The positions, a row for each ban, of a station and of the neighbour that it may not have."""
-    bans = [one for one in decisions if one.action == "exclude_neighbour" and one.variable in (None, variable)]
-    rows = station_positions(records, [str(name) for one in bans for name in (one.station, one.neighbour)])
-    return np.argsort(state.stations.row)[rows].reshape(-1, 2)
+def _banned_pairs(records: xr.Dataset, decisions: Sequence[Decision], copies: Sequence[Copy]) -> np.ndarray:
+    bans = [one for one in decisions if one.action == "exclude_neighbour"]
+    ruled = station_positions(records, [str(name) for one in bans for name in (one.station, one.neighbour)])
+    alike = np.array([(copy.row, copy.source) for copy in copies if copy.is_much], int).reshape(-1, 2)
+    return np.concatenate([np.array(ruled, int).reshape(-1, 2), alike, alike[:, ::-1]])
 
 
 def _require_positions(records: xr.Dataset, status: np.ndarray) -> None:

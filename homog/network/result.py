@@ -13,14 +13,15 @@ from scipy.special import ndtr
 
 from homog import disk
 from homog.disk import Large
-from homog.network.adjustment.latest import Adjustments
+from homog.network.adjustment.joint import JointFit
+from homog.network.adjustment.latest import adjust
 from homog.network.detection.listing import Breaks
 from homog.network.execution.blocks import Scheduler
 from homog.network.model import CELL
 from homog.network.prepare import month_numbers
 from homog.network.references.lists import neighbour_lists
 from homog.network.solve import Solution
-from homog.network.state import Prior, State, ratio, sums_over
+from homog.network.state import Prior, State, ratio, slow_share, sums_over
 from homog.network.trends import network_trend
 from homog.network.uncertainty.ensemble import in_months, members
 from homog.network.uncertainty.shared import shared_variance, trend_variance
@@ -48,8 +49,14 @@ class _Series(NamedTuple):
     variances: np.ndarray  # (station, [shared, all]), summed over the months that are compared
 
 
-def unadjusted(records: xr.Dataset, name: str, state: State) -> xr.Dataset:
-    """The result where no station can be tested."""
+def result_of(records: xr.Dataset, name: str, solution: Solution, scheduler: Scheduler) -> xr.Dataset:
+    if solution.joint is None:
+        return unadjusted(records, name, solution.state, solution.passes)
+    return _adjusted(records, name, solution, solution.joint, scheduler)
+
+
+def unadjusted(records: xr.Dataset, name: str, state: State, passes: int) -> xr.Dataset:
+    """The result where no station can be tested, or none has settled in so many passes."""
     layout, stations = _Layout(records, state), records.sizes["station"]
     usable, flag = _usable(records[name], state, layout)
     trend = network_trend(usable, state.multiplicative).slope
@@ -65,21 +72,20 @@ def unadjusted(records: xr.Dataset, name: str, state: State) -> xr.Dataset:
         "break_spread": ("term", np.full(5, np.nan)),
         "noise_memory": np.nan,
         "trend_is_weak": np.int8(0),
-        "passes": np.int32(0),
-        "converged": np.int8(1),
+        "passes": np.int32(passes),
+        "converged": np.int8(passes == 0),
         **_ensemble(usable, [lambda rows: usable.data[rows]] * state.method.ensemble, state),
     }
     return _assembled(records, usable, parts, state, Breaks(*(np.zeros(0, int) for _ in Breaks._fields)))
 
 
-def adjusted(
-    records: xr.Dataset, name: str, solution: Solution, found: Adjustments, scheduler: Scheduler
-) -> xr.Dataset:
+def _adjusted(records: xr.Dataset, name: str, solution: Solution, joint: JointFit, scheduler: Scheduler) -> xr.Dataset:
     state, prior, model = solution.state, solution.prior, solution.state.model
+    found = adjust(state, prior, scheduler)
     layout, tested, percent = _Layout(records, state), state.stations.tested, 100 if state.multiplicative else 1
     usable, flag = _usable(records[name], state, layout)
-    raw_trend, margin = _raw_trend_and_margin(usable, solution, layout)
-    shared = shared_variance(state, solution.joint, found.latest)
+    raw_trend, margin = _raw_trend_and_margin(usable, state, joint, layout)
+    shared = shared_variance(state, joint, found.latest)
 
     def amount(adjustment: np.ndarray) -> np.ndarray:
         return np.exp(adjustment) if state.multiplicative else adjustment
@@ -117,7 +123,7 @@ def adjusted(
         "status": ("station", np.where(clean, np.int8(Status.NO_BREAKS_FOUND), state.stations.status)[layout.position]),
         "ar_phi": (("station", "lag"), of_tested(state.noise.phi)),
         "ar_sigma2": ("station", of_tested(state.noise.sigma2 * state.noise.unit**2)),
-        "slow_variance": ("station", of_tested(prior.slow * state.noise.unit**2)),
+        "slow_variance": ("station", of_tested(slow_share(state, prior)[:, 0] * state.noise.unit**2)),
         "trend": trend,
         "trend_raw": raw_trend,
         "trend_lower": trend - percent * margin,
@@ -127,7 +133,7 @@ def adjusted(
         "passes": np.int32(solution.passes),
         "converged": np.int8(solution.converged),
         **_learnt(prior),
-        **_ensemble(usable, (partial(member, error) for error in members(state, solution.joint, found)), state),
+        **_ensemble(usable, (partial(member, error) for error in members(state, joint, found)), state),
     }
     return _assembled(records, values, parts, state, found.breaks)
 
@@ -177,13 +183,13 @@ def _usable(raw: xr.DataArray, state: State, layout: _Layout) -> tuple[xr.DataAr
     return without(raw, flag, UNUSABLE), flag
 
 
-def _raw_trend_and_margin(usable: xr.DataArray, solution: Solution, layout: _Layout) -> tuple[float, float]:
+def _raw_trend_and_margin(usable: xr.DataArray, state: State, joint: JointFit, layout: _Layout) -> tuple[float, float]:
     """The margin is half the 90% interval of the adjusted trend, which weighs the years as the raw one does."""
-    state, first_year = solution.state, layout.months.start // 12
+    first_year = layout.months.start // 12
     _, slope, influence = network_trend(usable, state.multiplicative)
     padding = (0, 0), (first_year, state.flag.shape[1] // 12 - first_year - influence.shape[1])
     influence = sums_over(np.pad(influence.astype(np.float32), padding), CELL // 12)[state.stations.row]
-    return slope, Z90 * np.sqrt(trend_variance(state, solution.joint, influence))
+    return slope, Z90 * np.sqrt(trend_variance(state, joint, influence))
 
 
 def _ensemble(like: xr.DataArray, drawn: Iterable[Callable[[slice], np.ndarray]], state: State) -> dict[str, tuple]:

@@ -1,61 +1,79 @@
-"""The passes, until the levels converge."""
+"""The passes, until every station has settled or is left as observed."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from homog.errors import HomogError
+from homog.disk import by_rows
+from homog.network.adjustment.descent import Descent
 from homog.network.adjustment.joint import JointFit
-from homog.network.adjustment.passes import fit_each, fit_together
 from homog.network.adjustment.shared_steps import without_shared_steps
 from homog.network.detection.prior import first_prior, learn
 from homog.network.drift import with_grid_steps, without_drift
 from homog.network.execution.blocks import Scheduler
-from homog.network.noise.estimate import estimate_noise, with_slow_noise
-from homog.network.references.climate import climate_map
+from homog.network.noise.estimate import estimate_noise
+from homog.network.noise.slow import with_slow_noise
 from homog.network.state import Prior, State
+from homog.schema import Flag, Status
 
 
 class Solution(NamedTuple):
     state: State
     prior: Prior
-    joint: JointFit
+    joint: JointFit | None  # None where no station has settled
     passes: int
     converged: bool
 
 
 def solve(
-    state: State, scheduler: Scheduler, tell: Callable[[str, float], None], known: Prior | None = None
+    state: State, scheduler: Scheduler, progress: Callable[[str, float], None], known: Prior | None = None
 ) -> Solution:
     """With a `known` prior, nothing is learnt: a few stations are not to unlearn what their network taught."""
-    model, regional = state.model, climate_map(state, scheduler)
-    tell("Noise: difference Yule-Walker", 0.12)
-    state = estimate_noise(without_drift(state, scheduler), scheduler)
-    prior, stride, before = known or with_slow_noise(first_prior(state), state), 1.0, np.inf
+    model, tested = state.model, state.stations.tested
+    progress("Noise: difference Yule-Walker", 0.12)
+    state = without_drift(state, scheduler)
+    state = estimate_noise(state, scheduler)
+    prior = known or with_slow_noise(first_prior(state), state, scheduler)
     state = with_grid_steps(state, prior, scheduler)
-    passes = 0
-    while True:
-        passes += 1
-        tell("Detection: weighing every cut, and fitting all stations together", 0.85 - 0.65 * 0.8**passes)
-        asked = fit_each(state, prior, scheduler)
-        state, joint, distance = fit_together(state, prior, asked, regional, stride, scheduler)
-        if not np.isfinite(distance):
-            raise HomogError(f"The fit diverged in pass {passes}. Look for wild values with `homog check`.")
-        tallies = asked.tallies
-        del asked
+    descent = Descent(state, scheduler)
+    extra_passes = 0
+    for passes in range(1, model.most_passes + 1):
+        progress("Detection: weighing every cut, and fitting all stations together", 0.85 - 0.65 * 0.8**passes)
+        outcome = descent.next_pass(state, prior)
+        if outcome is None:
+            return Solution(_left_as_observed(state, tested), prior, None, passes, False)
+        state, prior = outcome.state, outcome.prior
+        if not known and outcome.tallies and passes <= model.learning_passes:
+            prior = learn(prior, outcome.tallies, model)
         if passes < model.noise_passes:
             state = estimate_noise(state, scheduler)
-        prior = known or with_slow_noise(learn(prior, tallies, model), state)
-        typical, settled = np.median(state.noise.unit[state.stations.tested]), passes > model.noise_passes
-        converged = bool(settled and distance < model.converged * typical)
-        if converged or passes == model.most_passes:
-            return Solution(state, prior, joint, passes, converged)
-        if settled and distance > before:  # Newton's step overshot
-            stride = max(stride / 2, 0.25)
-        before = distance
-        if not settled:
-            state = without_shared_steps(state, prior)
-        del joint  # a large network has no room for two
+            prior = known or with_slow_noise(prior, state, scheduler)
+            descent = Descent(state, scheduler)
+
+        starting = passes <= model.noise_passes
+        unsettled = tested & (outcome.distance > model.settled)
+        converged = not starting and bool(np.median(outcome.distance[tested]) < model.converged)
+        if (starting or converged) and (better := without_shared_steps(state, prior, scheduler)):
+            state = better
+            descent.restart()
+        elif converged and unsettled.any() and extra_passes < model.extra_passes:
+            extra_passes += 1
+            descent.brake(model.last_damping)
+        elif converged:
+            break
+    joint = descent.joint if (tested & ~unsettled).any() else None
+    return Solution(_left_as_observed(state, unsettled), prior, joint, passes, converged)
+
+
+def _left_as_observed(state: State, unsettled: np.ndarray) -> State:
+    """A fit that did not settle is no ground for calling a value an outlier either."""
+    if not unsettled.any():
+        return state
+    status = np.where(unsettled, np.int8(Status.UNSETTLED), state.stations.status)
+    kept_bits = ~(unsettled[:, None] * np.int16(Flag.OUTLIER))
+    flag = by_rows(np.bitwise_and, state.flag, kept_bits)
+    return replace(state, stations=state.stations._replace(status=status), flag=flag)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from homog.annual import is_annual
 from homog.errors import HomogError
 from homog.network.geometry import on_sphere
-from homog.network.model import Model
+from homog.network.references.copies import find_copies
 from homog.network.result import widened, with_breaks, without
-from homog.network.state import Prior
 from homog.network.trends import network_trend
 from homog.schema import (
     UNUSABLE,
@@ -63,21 +63,25 @@ def among_neighbours(fresh: xr.Dataset, previous: xr.Dataset, variable: str) -> 
     if "origin" in near.coords:
         fresh = fresh.assign_coords(origin=("station", np.zeros(len(rows), np.int8)))
     near[variable] = near[variable].where(near[names[1]] & int(Flag.FILLED) == 0)
+    near[variable] = near[variable].where(~_shared_months(fresh, previous, around, variable))
     near["reference_only"] = near["reference_only"].copy(data=np.ones(len(around), np.int8))
     both = xr.concat([fresh[names], near], "station", coords="minimal", compat="override", join="exact")
     both = both.isel(station=np.argsort(both["station_id"].values))
     return both.assign(_changes(fresh)).assign_attrs(fresh.attrs, variables=variable)
 
 
-def prior_of(previous: xr.Dataset, variable: str, model: Model) -> Prior | None:
-    """What the whole network taught; a few stations are not to unlearn it."""
-    rate, mean, spread = (previous[f"{variable}_break_{name}"].values for name in ("rate", "mean", "spread"))
-    if np.isnan(rate):
-        return None
-    slow = max(float(previous[f"{variable}_noise_memory"]) - 1, 0) / 12
-    return Prior(
-        spread[0] / model.spread, slow, float(rate) / 1200, float(mean), spread[0], spread[1], model.documented
-    )
+def _shared_months(fresh: xr.Dataset, previous: xr.Dataset, around: np.ndarray, variable: str) -> np.ndarray:
+    """Those in which a neighbour copies a fresh station or another neighbour. Its adjusted values would not show it."""
+    theirs = previous[f"{variable}_raw"].isel(station=around).values
+    excluded = previous[f"{variable}_flag"].isel(station=around).values & int(Flag.EXCLUDED_BY_ANALYST) != 0
+    raw = np.concatenate([fresh[variable].values, np.where(excluded, np.nan, theirs)])
+    repeats = 12 if is_annual(previous) else 1
+    raw = raw[:, ::repeats]
+    shared = np.zeros(raw.shape, bool)
+    for copy in find_copies(raw.__getitem__, np.arange(len(raw)), raw.shape[1], is_multiplicative(previous, variable)):
+        for start, stop in copy.spans:
+            shared[copy.row, start:stop] = True
+    return np.repeat(shared[fresh.sizes["station"] :], repeats, axis=1)
 
 
 def only(part: xr.Dataset, station_ids: Sequence[str], previous: xr.Dataset, variable: str) -> xr.Dataset:

@@ -21,13 +21,14 @@ from homog.schema import Status
 
 
 class Mark(IntFlag):
-    """What is known beforehand about a break in a month."""
+    """What is known beforehand about a month, and about a break in it."""
 
     DOCUMENTED = 1
     FORCED = 2
     FORBIDDEN = 4  # a break near here is fitted, so that it misleads no neighbour, but it is not removed
     BARRED = 8  # no break here
     DISPUTED = 16  # between a moved break's two dates, where data and analyst disagree: evidence for no station
+    COPIED = 32  # from another series, so that the month is evidence for this station alone
 
 
 class Stations(NamedTuple):
@@ -37,6 +38,7 @@ class Stations(NamedTuple):
     status: np.ndarray  # a `Status`; ADJUSTED stands for "to be tested"
     serves: np.ndarray  # whether it may be a neighbour
     gridded: np.ndarray  # whether it is a reanalysis at a station's place, whose trend counts for nothing
+    copying: np.ndarray  # whether any of its months is marked as copied
 
     @property
     def tested(self) -> np.ndarray:
@@ -55,6 +57,8 @@ class Neighbours(NamedTuple):
     correlation: Large  # of first differences
     pair_variance: Large  # of the first differences between the two
     own_variance: np.ndarray  # (station, decade): the part of those that no neighbour averages away
+    strength: np.ndarray  # (station, decade): the sum of its ties k, of which w are the shares
+    distance: np.ndarray  # (station,): to its neighbours, in km, averaged by their weights
     candidates: Large  # positions of all that were considered
 
 
@@ -64,20 +68,28 @@ class Noise(NamedTuple):
     unit: np.ndarray  # u: the root of the mean precision's inverse
     phi: np.ndarray  # (station, lag) of the fast part
     sigma2: np.ndarray  # of its innovations, in units of u(t)**2
-    variogram: np.ndarray  # sums over the differences of annual means, as `homog.stats.slow` makes them
+
+
+class DatedCampaigns(NamedTuple):
+    """Of the documented changes in each year."""
+
+    probability: np.ndarray  # that they share a step
+    mean: np.ndarray  # of their steps, if so
+    variance: np.ndarray
 
 
 class Prior(NamedTuple):
     """What holds for the whole network."""
 
     noise: float  # the typical u, which sets the scale of all that is assumed
-    slow: float  # variance of the slow noise, in units of each station's u**2
+    slow: float  # kappa: variance of the slow noise among close neighbours, in units of each station's u**2
     rate: float  # lambda: breaks a month
     mean: float  # mu: of a step of the level
     spread: float  # tau: its standard deviation
     cycle_spread: float  # tau_c: that of a step of the annual cycle's cosine or sine
     documented: float  # chance that a documented change made a break
     campaigns: np.ndarray | None = None  # ([rate, mean], year), where some years have more breaks than others
+    dated_campaigns: DatedCampaigns | None = None  # where there is a history
 
 
 @dataclass(frozen=True)
@@ -97,7 +109,7 @@ class State:
     adjusted: Large  # (station, time): values less normals, level and cycle; what a station offers its neighbours
     level: Large  # (station, time): L, the station's error without its annual cycle
     cycle: Large  # (station, time): the annual cycle of that error
-    offset: np.ndarray  # (station, cell): the departure to expect of a station without error
+    offset: np.ndarray  # (station, cell, term): the departure to expect of a station without error
 
     def of(self, rows: slice | np.ndarray) -> State:
         """These stations' part. Positions of neighbours still count in the whole."""
@@ -120,13 +132,28 @@ class Block(NamedTuple):
     own: State
     position: np.ndarray  # in the network, ascending, of the stations in the arrays below; the block's own too
     rows: slice  # the block's own among them
-    adjusted: np.ndarray
+    adjusted: np.ndarray  # as each offers it to the others: without its copied months
     wetness: np.ndarray
     trusted: np.ndarray  # or gridded
 
     def local(self, position: np.ndarray) -> np.ndarray:
         """Positions in the network as rows of this block's arrays."""
         return np.where(position >= 0, np.searchsorted(self.position, position), -1)
+
+
+def offered(adjusted: np.ndarray, mark: np.ndarray) -> np.ndarray:
+    """These series as their neighbours see them."""
+    return np.where(mark & int(Mark.COPIED), np.float32(np.nan), adjusted)
+
+
+def slow_share(state: State, prior: Prior) -> np.ndarray:
+    """Each station's slow variance in units of its u**2, on (station, 1)."""
+    return prior.slow * remoteness(state)[:, None]
+
+
+def remoteness(state: State) -> np.ndarray:
+    """Far apart, the weather differs little more from month to month, but the climate of decades goes on diverging."""
+    return 1 + (state.neighbours.distance / state.model.slow_km) ** 2
 
 
 def sums_over(series: np.ndarray, months: int = CELL) -> np.ndarray:

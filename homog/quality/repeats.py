@@ -17,6 +17,7 @@ from homog.quality.subject import Subject, runs_of
 RUN_EVIDENCE = 17
 LEAST_COPIED = 10  # values
 CLEARLY_BETTER = 0.6  # of two equal stretches, one is the original if it misses the neighbours by this share or less
+BLEND = np.timedelta64(730, "D")  # a stretch of another station that is so long was put there on purpose
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -42,8 +43,8 @@ def run(subject: Subject) -> np.ndarray:
 def copy(subject: Subject) -> np.ndarray:
     """A stretch that equals one of another time, variable or station.
 
-    Both fail, unless the neighbours show which is the original. A series that is mostly a copy is left to the
-    comparison of months, which reports a station that is listed twice.
+    Both fail, unless the neighbours show which is the original. A series that is mostly a copy, or blended from
+    several stations, is left to the comparison of months, which counts such values once.
     """
     causes = np.zeros(subject.values.size, np.int8)
     telling = _telling(subject, subject.values)
@@ -67,7 +68,9 @@ def copy(subject: Subject) -> np.ndarray:
     twice = equal[:, 1:] & equal[:, :-1]
     for row in rows[(twice[:, 2:] & twice[:, :-2] & telling[3:]).any(axis=1)].tolist():  # few agree four times in a row
         for steps in _shared(subject.values, network.values(variable, row), telling, needed):
-            blame(steps, Cause.SAME_AS_ANOTHER_STATION, _misfit(subject, network.series(variable, row).signal, steps))
+            if network.time[steps[-1]] - network.time[steps[0]] < BLEND:
+                rival = _misfit(subject, network.series(variable, row).signal, steps)
+                blame(steps, Cause.SAME_AS_ANOTHER_STATION, rival)
     return causes * (2 * np.count_nonzero(causes[telling]) < telling.sum())
 
 

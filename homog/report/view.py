@@ -35,6 +35,7 @@ STATUS_WORDS = {
     Status.CONSTANT: "Constant series",
     Status.TOO_FEW_NEIGHBOURS: "Too few neighbours",
     Status.DUPLICATE: "Duplicate series",
+    Status.UNSETTLED: "Fit did not settle",
 }
 
 

@@ -49,13 +49,13 @@ def slow_sums(
 
 
 def slow_variance(sums: np.ndarray, psi: float, walk: np.ndarray) -> float:
-    """The least-squares s2 from the `slow_sums` of many series, and zero if that is negative.
+    """The least-squares s2 from the `slow_sums` of many series. By chance it can be negative.
 
     `walk` is the variance that each series gains in a year from steps that are not in `starts`.
     """
     total, count, lag = sums[:, 0], sums[:, 1], np.arange(2, sums.shape[2] + 2)
     excess, growth = total - count * np.outer(walk, lag - 1) / 2, psi - psi**lag
-    return max(float((growth * excess).sum() / max((growth**2 * count).sum(), 1e-30)), 0.0)
+    return float((growth * excess).sum() / max((growth**2 * count).sum(), 1e-30))
 
 
 def annual_covariance(phi: np.ndarray, sigma2: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ _STATUSES = {
     Status.CONSTANT: "constant",
     Status.TOO_FEW_NEIGHBOURS: "with too few neighbours",
     Status.DUPLICATE: "duplicated",
+    Status.UNSETTLED: "whose fit did not settle",
 }
 _FLAGS = {
     Flag.FAILED_PROVIDER_CHECK: "failed the provider's check",

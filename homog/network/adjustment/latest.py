@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from homog.disk import Large
-from homog.network.detection.fit import Cells, annual_cycle, cells_of, fit_stations
+from homog.network.detection.fit import Cells, cells_of, fit_stations
 from homog.network.detection.listing import Breaks, list_breaks
 from homog.network.execution.blocks import Scheduler
 from homog.network.model import CELL
 from homog.network.references.departures import compare
-from homog.network.state import Block, Prior, State, ratio
+from homog.network.state import Block, Prior, State, ratio, slow_share
+from homog.network.terms import annual_cycle
 from homog.network.uncertainty.own import own_variance
 
 
@@ -57,7 +58,7 @@ def _adjust(block: Block, prior: Prior) -> Adjustments:
     last = np.where((own.noise.precision > 0) & (axis < stop[:, None]), axis, 0).max(1, keepdims=True)
     cells = cells_of(fit.information, found.step_square)
     cycle_cells = cells_of(fit.cycle_information, found.cycle_step_square)
-    variance = np.repeat(own_variance(own, cells, cycle_cells, prior.slow, last // CELL), CELL, axis=1)
+    variance = np.repeat(own_variance(own, cells, cycle_cells, slow_share(own, prior), last // CELL), CELL, axis=1)
     variance += date_variance + (likeliest - adjustment - np.take_along_axis(likeliest, last, 1)) ** 2
     breaks = breaks._replace(station=block.position[block.rows][breaks.station])
     return Adjustments(adjustment, variance, stop, last // CELL, cycle_cells, breaks)

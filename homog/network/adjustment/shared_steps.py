@@ -1,45 +1,68 @@
-"""Give a step that most of a few stations share back to the others.
+"""Leave a wrong optimum: give a step that most of a few stations share back to the others.
 
-A step at all stations leaves every departure as it is. So "one station fell by 2" fits the data as well as "it fell by
-1.5, and the others rose by 0.5", and the prior prefers the first. But no station can leave the second state alone, and
-the first pass leads into it, since each then sees a part of its neighbour's step. Of all states that differ by a common
-step, the one whose median step is zero has the least sum of sizes. The passes go on from there.
+A step at all stations leaves every departure as it is. So "one station fell by 2" fits the data as well as "the other
+four rose by 2", and no station can leave the second state alone. Such a move changes nothing of the objective but the
+cost of the steps, so the stations' likelihoods tell exactly which state is the better.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from homog.disk import by_rows
+from homog.network.adjustment.passes import log_likelihood
+from homog.network.execution.blocks import Scheduler
 from homog.network.state import Prior, State, spanned
 
+_ALIKE = 0.7  # share of the median step that a station's own must reach to be tried
 
-def without_shared_steps(state: State, prior: Prior) -> State:
+
+def without_shared_steps(state: State, prior: Prior, scheduler: Scheduler) -> State | None:
+    """A state with a lower objective, if one is found."""
     model, stations = state.model, state.stations
-    rows = np.flatnonzero(stations.tested)
-    if len(rows) > model.few_stations or ((stations.trusted & stations.serves) | stations.gridded).any():
-        return state
-    shared = _median_steps(state.level[rows], state.noise.precision[rows] > 0, model.near)
-    months, common = np.arange(shared.size), np.zeros(shared.size, np.float32)
-    while abs(size := shared[peak := int(np.abs(shared).argmax())]) > model.shared_step * prior.noise:
-        around = slice(max(peak - 2 * model.near, 0), peak + 2 * model.near + 1)
-        month = round(np.average(months[around], weights=(shared[around] / size).clip(0) ** 2))
-        common[month // model.repeats * model.repeats :] += size
-        shared[around] = 0
-    tested = stations.tested[:, None]
-    return replace(
-        state,
-        level=by_rows(lambda level, moves: level - common * moves, state.level, tested),
-        adjusted=by_rows(lambda adjusted, moves: adjusted + common * moves, state.adjusted, tested),
-    )
+    anchored = ((stations.trusted & stations.serves) | stations.gridded).any()
+    if anchored or stations.tested.sum() > model.few_stations:
+        return None
+    best, best_log = state, None
+    for candidates in _shared_steps(state, prior):
+        best_log = log_likelihood(state, prior, scheduler) if best_log is None else best_log
+        for other in [_less(best, common) for common in candidates]:
+            if (log := log_likelihood(other, prior, scheduler)) > best_log:
+                best, best_log = other, log
+    return None if best is state else best
+
+
+def _shared_steps(state: State, prior: Prior) -> Iterator[np.ndarray]:
+    """For each date at which the median station steps: the forms that the step has at the stations, on (form, time)."""
+    model, rows = state.model, np.flatnonzero(state.stations.tested)
+    level = state.level[rows]
+    monthly_steps = np.diff(level, prepend=level[:, :1])
+    median = _median_steps(level, state.noise.precision[rows] > 0, model.near)
+    months = np.arange(len(median))
+    for peak in np.argsort(-np.abs(median), kind="stable"):
+        if abs(size := median[peak]) > model.shared_step * prior.noise:
+            around = np.abs(months - peak) <= 2 * model.near
+            median[around] = 0
+            forms = np.cumsum(monthly_steps * around, axis=1)
+            yield forms[forms[:, -1] / size > _ALIKE]
 
 
 def _median_steps(level: np.ndarray, compared: np.ndarray, near: int) -> np.ndarray:
     """For each month, the median change of the levels within so many months of it; zero with under three stations."""
     inside, months = spanned(compared), np.arange(level.shape[1])
-    before, after = (months - near - 1).clip(0), (months + near).clip(max=months[-1])
-    there = inside[:, before] & inside[:, after]
-    steps = np.ma.masked_array(level[:, after] - level[:, before], ~there)
-    return np.ma.median(steps, axis=0).filled(0) * (there.sum(0) >= 3)
+    before = (months - near - 1).clip(0)
+    after = (months + near).clip(max=months[-1])
+    steps = np.ma.masked_array(level[:, after] - level[:, before], ~inside)
+    return np.ma.median(steps, axis=0).filled(0) * (inside.sum(0) >= 3)
+
+
+def _less(state: State, common: np.ndarray) -> State:
+    tested = state.stations.tested[:, None]
+    return replace(
+        state,
+        level=by_rows(lambda level, moves: level - common * moves, state.level, tested),
+        adjusted=by_rows(lambda adjusted, moves: adjusted + common * moves, state.adjusted, tested),
+    )

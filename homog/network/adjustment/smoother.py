@@ -19,9 +19,10 @@ class Smoother:
     T diagonal. Elimination gives G(c) = (A(c) - T(c-1) G(c-1) T(c-1))^-1, and a solution then takes two sweeps.
     """
 
-    def __init__(self, state: State, cells: Cells, slow: float) -> None:
+    def __init__(self, state: State, cells: Cells, slow: np.ndarray | float) -> None:
         scale = state.noise.unit**2
         self.information = (cells.information[:] * state.stations.tested[:, None]).astype(np.float32, copy=False)
+        self._seen = cells.information[:].astype(np.float32, copy=False)
         self.step_variance = (cells.step_variance[:] + _TINY * scale[:, None]).astype(np.float32)
         self.slow, self.psi = (slow + _TINY) * scale[:, None], np.exp(-CELL / state.model.slow_months)
         memory, last = 1 / (self.slow[:, 0] * (1 - self.psi**2)), self.information.shape[1] - 1
@@ -40,6 +41,18 @@ class Smoother:
     def __call__(self, departures: np.ndarray) -> np.ndarray:
         """The mean level, given departures on (station, cell, draw)."""
         return self._solved(self.information[..., None] * departures, 1.0, 0.0)
+
+    @property
+    def long_run_information(self) -> np.ndarray:
+        """Of each cell on a slow change, such as a trend, on (station, cell)."""
+        long_run = (self.slow * (1 + self.psi) / (1 - self.psi)).astype(np.float32)
+        return self.information / (1 + self.information * long_run)
+
+    def precision_times(self, series: np.ndarray) -> np.ndarray:
+        """T: the inverse of the slow and white noise's covariance, times a series on (station, cell, draw)."""
+        weighted = np.ascontiguousarray(self._seen[..., None] * series, np.float32)
+        _less_slow_noise(self._seen, self.slow[:, 0], self.psi, weighted, np.empty((series.shape[1], 2)))
+        return weighted
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
         return self.information[..., None] * self._solved(weights, 0.0, 1.0)
@@ -83,3 +96,25 @@ def _sweep(
                 a, b = held[c, 0] + g[c, 3] * level, held[c, 1] + tie * noise
                 level, noise = g[c, 0] * a + g[c, 1] * b, g[c, 1] * a + g[c, 2] * b
                 series[row, c, draw] = level + slow_out * noise
+
+
+@kernel
+def _less_slow_noise(
+    information: np.ndarray, slow: np.ndarray, psi: float, weighted: np.ndarray, held: np.ndarray
+) -> None:
+    """The slow noise's precision is tridiagonal, so that its mean takes two sweeps (the Thomas algorithm)."""
+    stations, cells, draws = weighted.shape
+    for row in range(stations):
+        memory = 1 / (slow[row] * (1 - psi**2))
+        tie = memory * psi
+        for draw in range(draws):
+            inverse = right = 0.0
+            for c in range(cells):
+                right = weighted[row, c, draw] + tie * inverse * right
+                inverse = 1 / (information[row, c] + memory * (1 + psi**2 * (0 < c < cells - 1)) - tie**2 * inverse)
+                held[c, 0] = right
+                held[c, 1] = inverse
+            noise = 0.0
+            for c in range(cells - 1, -1, -1):
+                noise = held[c, 1] * (held[c, 0] + tie * noise)
+                weighted[row, c, draw] -= information[row, c] * noise

@@ -34,12 +34,14 @@ from homog.network.detection.algebra import (
 )
 from homog.network.detection.kalman import (
     LEAST_WEIGHT,
+    Innovation,
     before_merge,
     before_update,
     decayed,
     merged,
     predicted,
     updated,
+    value_score,
     with_break,
     without_break,
 )
@@ -60,6 +62,7 @@ class Evidence(NamedTuple):
     sine_spike: np.ndarray
     odds: np.ndarray  # of a break
     mean: np.ndarray  # of its step of the level
+    step: np.ndarray  # the variance of that step
 
 
 class Dynamics(NamedTuple):
@@ -67,8 +70,7 @@ class Dynamics(NamedTuple):
 
     psi: np.ndarray  # the slow noise's monthly coefficient
     slow: np.ndarray  # its variance
-    step: np.ndarray  # the variance of a step of the level
-    cycle_step: np.ndarray  # and of the cosine or the sine
+    cycle_step: np.ndarray  # the variance of a step of the cosine or the sine
 
 
 class Posterior(NamedTuple):
@@ -83,8 +85,11 @@ class Posterior(NamedTuple):
     sine_step: np.ndarray
     step_square: np.ndarray
     cycle_step_square: np.ndarray  # the mean of the cosine's and the sine's
+    log_density: np.ndarray  # of the month's value given those before; their sum is log Z, but for a constant
+    score: np.ndarray  # -d log Z / d value
 
 
+_SCORE = Posterior._fields.index("score")
 _TOTAL = len(Posterior._fields)
 
 
@@ -122,7 +127,11 @@ def weigh_cuts(evidence: Evidence, dynamics: Dynamics, hypotheses: int, oldest: 
     for fields, start, end in zip(posterior.swapaxes(0, 1), first, last, strict=True):
         fields[:3, :start], fields[:3, end + 1 :] = fields[:3, start, None], fields[:3, end, None]
         fields[3:, :start] = fields[3:, end + 1 :] = 0
-    return Posterior(*posterior)
+    found = Posterior(*posterior)
+    # The sweep leaves the density itself, and weighs a break by its odds instead of its probability.
+    inside = found.log_density > 0
+    np.log(found.log_density / (1 + evidence.odds), out=found.log_density, where=inside)
+    return found
 
 
 def _aligned(shape: tuple[int, ...]) -> np.ndarray:
@@ -159,15 +168,15 @@ def _weigh(work: tuple[np.ndarray, ...]) -> None:
     _sweeps(work)
 
 
-def _month(fields: Array) -> tuple[Number, Vector, Vector, Number, Number]:
-    """The value, the regressors of the state and of a step, and a break's odds and mean."""
-    value, level, cosine, sine, *spike, odds, mean = (fields[field] for field in range(len(Evidence._fields)))
-    return value, (level, cosine, sine, level), (spike[0], spike[1], spike[2], 0), odds, mean
+def _month(fields: Array) -> tuple[Number, Vector, Vector, Number, Number, Number]:
+    """The value, the regressors of the state and of a step, a break's odds, and its step's mean and variance."""
+    value, level, cosine, sine, *spike, odds, mean, step = (fields[field] for field in range(len(Evidence._fields)))
+    return value, (level, cosine, sine, level), (spike[0], spike[1], spike[2], 0), odds, mean, step
 
 
 def _forward(work: _Work, rows: list[Index]) -> None:
     """A station starts afresh in its own first month, so that it does not matter when its group does."""
-    psi, slow, step, cycle_step, first = (work.constants[row] for row in range(5))
+    psi, slow, cycle_step, first = (work.constants[row] for row in range(4))
     count, vague = work.derivatives.shape[0], add_diagonal(NOTHING[2], (*VAGUE, slow))
     for slot in loop(0, count + 1):  # for the stations that start later
         store(work.beliefs[work.span[0]][slot], (1, ZEROS, vague))
@@ -180,7 +189,7 @@ def _forward(work: _Work, rows: list[Index]) -> None:
             store(now[count], (1, ZEROS, vague), starting)
         for field in loop(0, work.evidence.shape[0]):
             work.months[t][field] = work.evidence[field].gather(rows, t)
-        value, z, spike, odds, step_mean = _month(work.months[t])
+        value, z, spike, odds, step_mean, step = _month(work.months[t])
         kept, freed = work.mergers[t][0], work.mergers[t][1]
         store(now[count + 1], merged(load(now[kept]), load(now[freed])))
 
@@ -212,7 +221,7 @@ def _with_moments(sums: Belief, belief: Belief, centre: Vector) -> Belief:
 
 
 def _backward(work: _Work, rows: list[Index]) -> None:
-    psi, slow, step, cycle_step, _, last = (work.constants[row] for row in range(6))
+    psi, slow, cycle_step, _, last = (work.constants[row] for row in range(5))
     derivatives, count, out = work.derivatives, work.derivatives.shape[0], work.out
     for slot in loop(0, count):  # for the stations that end earlier
         store(derivatives[slot], NOTHING)
@@ -221,7 +230,8 @@ def _backward(work: _Work, rows: list[Index]) -> None:
         with if_any(ending := t.among(last)):
             for slot in loop(0, count):
                 store(derivatives[slot], (then[slot][0] / then[count][0], *NOTHING[1:]), ending)
-        (value, z, spike, _, step_mean), kept, freed = _month(work.months[t]), work.mergers[t][0], work.mergers[t][1]
+        value, z, spike, _, step_mean, step = _month(work.months[t])
+        kept, freed = work.mergers[t][0], work.mergers[t][1]
         work.months[t - 2].prefetch(len(Evidence._fields))
         whole, pair = load(now[count]), load(now[count + 1])
         prior = step, cycle_step, cycle_step, 0
@@ -229,12 +239,13 @@ def _backward(work: _Work, rows: list[Index]) -> None:
         chance, first, second = before_update(load(derivatives[freed]), innovation, spike)
         square = variance[0] * (chance + variance[0] * second[0][0])
         cycle_square = cycle_step * (chance + 0.5 * cycle_step * (second[1][1] + second[2][2]))
-        for field, number in enumerate([0, 0, 0, chance, *each(variance, first)[:3], square, cycle_square, 0]):
+        steps = each(variance, first)[:3]
+        for field, number in enumerate([0, 0, 0, chance, *steps, square, cycle_square, then[count][0], 0, 0]):
             out[field] = number
 
-        of_whole = decayed(before_update(load(derivatives[freed]), innovation, z), psi)
+        of_whole = _month_back(load(derivatives[freed]), innovation, z, psi, out)
         innovation = without_break(predicted(pair, psi, slow), value, z)
-        of_pair = decayed(before_update(load(derivatives[kept]), innovation, z), psi)
+        of_pair = _month_back(load(derivatives[kept]), innovation, z, psi, out)
         for spare in (count, count + 1):
             work.beliefs[t - 2][spare].prefetch(BELIEF_ROWS)
         for slot in loop(0, count):
@@ -250,7 +261,7 @@ def _backward(work: _Work, rows: list[Index]) -> None:
                     store(derivatives[slot], own)
                 with if_alone:
                     innovation = without_break(predicted(load(now[slot]), psi, slow), value, z)
-                    store(derivatives[slot], decayed(before_update(load(derivatives[slot]), innovation, z), psi))
+                    store(derivatives[slot], _month_back(load(derivatives[slot]), innovation, z, psi, out))
             belief = load(now[slot])
             share = before_merge(of_whole, belief, whole)
             store(derivatives[slot], accumulate(load(derivatives[slot]), belief[0] * (1 / whole[0]), share))
@@ -258,3 +269,9 @@ def _backward(work: _Work, rows: list[Index]) -> None:
             out[field] /= out[_TOTAL]
         for part in loop(0, work.posterior.shape[0]):
             work.posterior[part].scatter(rows, t, out[part])
+
+
+def _month_back(derivative: Belief, innovation: Innovation, z: Vector, psi: Number, out: Array) -> Belief:
+    """The derivative by a hypothesis as it entered the month. Its part of the score is added to `out`."""
+    out[_SCORE] += value_score(derivative, innovation)
+    return decayed(before_update(derivative, innovation, z), psi)

@@ -82,6 +82,12 @@ def updated(belief: Belief, innovation: Innovation) -> Belief:
     return weight, add(belief[1], -innovation.error, gain), add_outer(belief[2], gain, innovation.covariance)
 
 
+def value_score(derivative: Belief, innovation: Innovation) -> Number:
+    """This hypothesis's part of -d log Z / d value, from the derivative by the updated belief."""
+    gain = scaled(innovation.precision, innovation.covariance)
+    return innovation.error * innovation.precision * derivative[0] - dot(gain, derivative[1])
+
+
 def before_update(derivative: Belief, innovation: Innovation, z: Vector) -> Belief:
     """The derivative by a belief that entered the month's value through z, from that by the updated one."""
     (chance, first, second), score = derivative, innovation.error * innovation.precision
@@ -89,7 +95,8 @@ def before_update(derivative: Belief, innovation: Innovation, z: Vector) -> Beli
     pulled, explained = times(second, gain), dot(gain, first)
     square = dot(gain, pulled) - 2 * score * explained + chance * (score * score - innovation.precision)
     cross = add(minus(scaled(score, first), pulled), 0.5 * square, z)
-    return chance, add(first, score * chance - explained, z), add_outer(add_outer(second, z, cross), cross, z)
+    first = add(first, value_score(derivative, innovation), z)
+    return chance, first, add_outer(add_outer(second, z, cross), cross, z)
 
 
 def merged(a: Belief, b: Belief) -> Belief:

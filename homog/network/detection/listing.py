@@ -109,7 +109,7 @@ def _peaks(chance: np.ndarray, rises: np.ndarray, forced: np.ndarray, model: Mod
     score = np.pad(_scores(left, way, pending, model), ((0, 0), (model.near, model.near)))
     by_distance = np.argsort(np.abs(np.arange(-model.reach, model.reach + 1) - 0.25))
     found, rows = [], np.arange(len(chance))
-    while rows.size:
+    for _ in range(chance.shape[1]):  # no station has more breaks than months
         peak = score[rows].argmax(1)
         rows, peak = (x[score[rows, peak] > 0] for x in (rows, peak))
         left[rows, peak], pending[rows, peak] = np.maximum(left[rows, peak], pending[rows, peak]), False
@@ -120,6 +120,8 @@ def _peaks(chance: np.ndarray, rises: np.ndarray, forced: np.ndarray, model: Mod
         found.append((rows, peak - margin, taken[:, np.argsort(by_distance)]))
         near = rows[:, None], peak[:, None] + np.arange(-margin, margin + 1)
         score[near[0], near[1][:, model.near : -model.near]] = _scores(left[near], way[near], pending[near], model)
+        if not rows.size:
+            break
     station, date, mass = (np.concatenate(column) for column in zip(*found, strict=True))
     order = np.argsort(station, kind="stable")
     return station[order], date[order], mass[order]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homog.disk import Large
+from homog.network.detection.documented import Changes, dated_campaigns, tally_changes
 from homog.network.detection.fit import Fit
 from homog.network.model import Model
 from homog.network.state import Mark, Prior, State, sums_over
@@ -20,8 +21,8 @@ class Tallies(NamedTuple):
     months: Large
     step_squares: np.ndarray
     cycle_step_squares: np.ndarray
-    changes: np.ndarray  # documented
     documented_breaks: np.ndarray
+    changes: Changes
 
 
 def first_prior(state: State) -> Prior:
@@ -40,14 +41,16 @@ def tally(own: State, fit: Fit, prior: Prior) -> Tallies:
         months=sums_over(fit.open.astype(np.float32), 12),
         step_squares=np.minimum(found.step_square, limit**2 * chance).sum(1),
         cycle_step_squares=found.cycle_step_square.sum(1),
-        changes=changes.sum(1),
         documented_breaks=share * (chance * changes).sum(1),
+        changes=tally_changes(own, prior, changes, fit.scores[0]),
     )
 
 
 def learn(prior: Prior, tallies: Tallies, model: Model) -> Prior:
     """The prior under which these breaks are likeliest. Each estimate leans on a few of the model's typical breaks."""
-    sums, lean = Tallies(*(field[:].sum(0, dtype=float) for field in tallies)), model.prior_breaks
+    sums = Tallies._make([*(field[:].sum(0, dtype=float) for field in tallies[:-1]), tallies.changes])
+    changes = tallies.changes.number[:].sum(dtype=float)
+    lean = model.prior_breaks
     breaks, months = max(sums.breaks.sum(), 0), sums.months.sum()
     # Networks without any break exist, so the rate leans on a tenth as much.
     rate = (max(breaks - sums.documented_breaks, 0) + lean / 10) / (months + lean / 10 / model.rate)
@@ -60,8 +63,9 @@ def learn(prior: Prior, tallies: Tallies, model: Model) -> Prior:
         mean=float(mean),
         spread=float(np.sqrt(max(square - mean**2, (model.least_spread * prior.noise) ** 2))),
         cycle_spread=float(np.sqrt(max(cycle_square, 0))),
-        documented=min(float((sums.documented_breaks + lean * model.documented) / (sums.changes + lean)), 0.9),
+        documented=min(float((sums.documented_breaks + lean * model.documented) / (changes + lean)), 0.9),
         campaigns=_campaigns(sums, rate, mean, model) if model.campaign_years else None,
+        dated_campaigns=dated_campaigns(tallies.changes, prior.noise, model),
     )
 
 

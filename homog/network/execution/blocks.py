@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from homog.disk import Large, is_on_disk, scratch_folder
 from homog.network.execution.outputs import Outputs
-from homog.network.state import Block, State
+from homog.network.state import Block, State, offered
 from homog.options import Compute
 
 if TYPE_CHECKING:
@@ -96,12 +96,16 @@ class _Order(NamedTuple):
     adjusted: Large
     wetness: Large
     trusted: np.ndarray
+    mark: Large
+    copying: np.ndarray
 
     @classmethod
     def of(cls, state: State, with_candidates: bool, rows: slice) -> _Order:
         own = state.with_arrays(lambda array: array if is_on_disk(array) else array[rows])
         trusted = state.stations.trusted | state.stations.gridded
-        return cls(own, rows, with_candidates, state.adjusted, state.wetness, trusted)
+        return cls(
+            own, rows, with_candidates, state.adjusted, state.wetness, trusted, state.mark, state.stations.copying
+        )
 
     def block(self) -> Block:
         rows, own = self.rows, self.own.with_arrays(lambda array: array[self.rows] if is_on_disk(array) else array)
@@ -109,8 +113,11 @@ class _Order(NamedTuple):
         wanted[own.neighbours.candidates if self.with_candidates else own.neighbours.position] = wanted[rows] = True
         position = np.flatnonzero(wanted[:-1])
         first = int(np.searchsorted(position, rows.start))
-        series = self.adjusted[position], self.wetness[position], self.trusted[position]
-        return Block(own, position, slice(first, first + rows.stop - rows.start), *series)
+        adjusted = self.adjusted[position]
+        if (copying := self.copying[position]).any():
+            adjusted[copying] = offered(adjusted[copying], self.mark[position[copying]])
+        own_rows = slice(first, first + rows.stop - rows.start)
+        return Block(own, position, own_rows, adjusted, self.wetness[position], self.trusted[position])
 
 
 def _on_its_block(step: Callable[[Block], Output], order: _Order) -> Output:

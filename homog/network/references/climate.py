@@ -1,46 +1,77 @@
 """The map of the climate's slow change, which keeps real differences between regions out of the departures.
 
 Where the climate changes unevenly, a station drifts from its reference. Steps would absorb that drift, station after
-station, until all had one trend. So what a smooth map of the adjusted anomalies explains is taken for climate.
+station, until all had one trend. So the model has a random field G = B a, with a standard normal. Each column of B is a
+pattern in space times one in time. With Q the precision of the adjusted anomalies x, the map that lowers the objective
+most is
+
+    a = (I + B' Q B)**-1 B' Q x,    Q = R T (I - W).
+
+T is each station's noise precision, W its reference, and R the factors of `_balance`.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from homog.disk import Large
-from homog.network.execution.blocks import Scheduler
-from homog.network.geometry import EARTH_RADIUS_KM
-from homog.network.references.sums import WeightedSum
-from homog.network.state import State
+from homog.network.references.cells import CellReferences
 
-
-class _Map(NamedTuple):
-    position: Large
-    weight: Large
+_BALANCINGS = 30
+_LOPSIDED = 8.0  # the largest factor in R, and the inverse of the least
 
 
-def climate_map(state: State, scheduler: Scheduler) -> WeightedSum:
-    """P: the value at each station of a ridge regression over it and its candidates, on place and height."""
+class ClimateMap:
+    """`in_space` is on (station, knot), and `in_time` on (cell, degree)."""
 
-    def part(rows: slice) -> _Map:
-        position = np.pad(state.neighbours.candidates[rows], ((0, 0), (0, 0), (1, 0)))
-        position[..., 0] = np.arange(rows.start, rows.stop)[:, None]
-        return _Map(position, _weights(state, position))
+    def __init__(
+        self,
+        in_space: sparse.csr_array,
+        in_time: np.ndarray,
+        references: CellReferences,
+        precision_times: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        stations, degree = in_space.shape[0], in_time.shape[1]
+        weighted = precision_times(np.broadcast_to(in_time, (stations, *in_time.shape)))
+        products = weighted[..., None] * in_time[:, None]
+        ties = references.summed(products.reshape(stations, len(in_time), -1))  # for each two polynomials
+        self._in_time = in_time
+        self._to_stations = in_space
+        self._to_knots = (in_space.T * _balance(ties[0])).tocsr()
+        blocks = [self._to_knots @ matrix @ in_space for matrix in ties]
+        normal = sparse.block_array([blocks[row * degree : (row + 1) * degree] for row in range(degree)])
+        self._factors = splu((sparse.eye_array(normal.shape[0]) + normal).tocsc())
 
-    return WeightedSum(*scheduler.over_rows(part, state.adjusted.shape), scheduler)
+    def __call__(self, pull: np.ndarray) -> np.ndarray:
+        """G, given T (I - W) x. Both are on (station, cell, draw)."""
+        return self._solved(pull, self._to_knots, self._to_stations, "N")
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray:
+        return self._solved(weights, self._to_stations.T, self._to_knots.T, "T")
+
+    def _solved(self, right: np.ndarray, gather: sparse.sparray, spread: sparse.sparray, side: str) -> np.ndarray:
+        stations, _, draws = right.shape
+        degree = self._in_time.shape[1]
+        by_knot = gather @ (self._in_time.T @ right).reshape(stations, -1)
+        by_degree = by_knot.reshape(-1, degree, draws).swapaxes(0, 1)
+        amplitudes = self._factors.solve(by_degree.reshape(-1, draws), side)
+        by_knot = amplitudes.reshape(degree, -1, draws).swapaxes(0, 1)
+        by_station = spread @ by_knot.reshape(-1, degree * draws)
+        return self._in_time @ by_station.reshape(stations, degree, draws).astype(np.float32)
 
 
-def _weights(state: State, position: np.ndarray) -> np.ndarray:
-    model, point, height = state.model, state.stations.point[position], state.stations.elevation[position]
-    up = point[:, :1, :1]
-    east = np.cross([0, 1e-9, 1], up)  # the tilt gives a pole an east
-    east /= np.linalg.norm(east, axis=-1, keepdims=True)
-    x, y = (EARTH_RADIUS_KM * (point * axis).sum(-1) for axis in (east, np.cross(up, east)))
-    slopes = [x / model.map_km, y / model.map_km, np.nan_to_num(height - height[..., :1]) / model.map_height_m]
-    bends = [product / model.map_bend_km**2 for product in (x * x, y * y, np.sqrt(2) * x * y)]
-    design = np.stack([np.ones_like(x), *slopes, *bends], axis=-1) * (position >= 0)[..., None]
-    normal = design.swapaxes(-1, -2) @ design + np.diag([0] + [model.map_ridge] * 6)
-    return (design @ np.linalg.solve(normal, design[..., 0, :, None]))[..., 0].astype(np.float32)
+def _balance(ties: sparse.csr_array) -> np.ndarray:
+    """Factors on the rows of T (I - W) that make its columns sum to zero, as its rows do; by Jacobi's method.
+
+    The ties are mutual, but the stations' noise scales them unevenly. Once balanced, the matrix's symmetric part is a
+    graph's Laplacian again, so that no pattern can feed on itself. A station's own fit does not feel its factor.
+    """
+    factor = np.ones(ties.shape[0])
+    diagonal = np.where(ties.diagonal() > 0, ties.diagonal(), np.inf)
+    transposed = ties.T.tocsr()
+    for _ in range(_BALANCINGS):
+        factor = np.clip(factor - 0.8 * (transposed @ factor) / diagonal, 1 / _LOPSIDED, _LOPSIDED)
+    return factor

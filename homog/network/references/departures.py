@@ -13,9 +13,9 @@ import numpy as np
 
 from homog.disk import Large
 from homog.network.execution.blocks import Scheduler
-from homog.network.model import CELL
 from homog.network.references.sums import WeightedSum
 from homog.network.state import Block, State, by_calendar_month, ratio
+from homog.network.terms import in_months
 
 
 class _Adjusted(NamedTuple):
@@ -27,17 +27,19 @@ class Comparison(NamedTuple):
 
     departure: np.ndarray  # adjusted less reference less offset; zero where the station does not report
     reference: np.ndarray
-    support: np.ndarray  # the reporting neighbours' weight times their worth
-    worth: np.ndarray  # of the station's own month; zero where it does not report
+    support: np.ndarray  # the reporting neighbours' weight times that of their months
+    own_weight: np.ndarray  # of the station's own month; zero where it does not report
 
 
 def compare(block: Block) -> Comparison:
-    worth, neighbours = _worth(block), block.own.neighbours
+    weight = month_weights(block.adjusted, block.wetness)
+    neighbours = block.own.neighbours
     mean = WeightedSum(block.local(neighbours.position), neighbours.weight)
-    support = mean(worth)
-    reference = ratio(mean(np.where(worth > 0, worth * block.adjusted, 0)), support)
-    departure = block.own.adjusted - reference - np.repeat(block.own.offset, CELL, axis=1)
-    return Comparison(np.where(worth[block.rows] > 0, departure, 0), reference, support, worth[block.rows])
+    support = mean(weight)
+    reference = ratio(mean(np.where(weight > 0, weight * block.adjusted, 0)), support)
+    departure = block.own.adjusted - reference - in_months(block.own.offset)
+    own_weight = month_weights(block.own.adjusted, block.own.wetness)
+    return Comparison(np.where(own_weight > 0, departure, 0), reference, support, own_weight)
 
 
 def comparable(block: Block, neighbour: np.ndarray) -> np.ndarray:
@@ -48,17 +50,18 @@ def comparable(block: Block, neighbour: np.ndarray) -> np.ndarray:
     """
     reports = np.isfinite(block.adjusted)
     count = WeightedSum(neighbour, 1 + block.trusted[neighbour])(reports.astype(np.float32))
-    return reports[block.rows] & (count >= 2 - block.own.stations.trusted[:, None])
+    return np.isfinite(block.own.adjusted) & (count >= 2 - block.own.stations.trusted[:, None])
 
 
 def kriging_precision(block: Block, comparison: Comparison) -> np.ndarray:
     """The departure's precision, as far as the neighbours that report and the month's wetness decide it."""
-    worth, neighbours = _worth(block), block.own.neighbours
+    weight = month_weights(block.adjusted, block.wetness)
+    neighbours = block.own.neighbours
     local, own = block.local(neighbours.position), neighbours.own_variance[..., None]
-    excess = WeightedSum(local, neighbours.weight**2 * (neighbours.pair_variance - own))(worth**2)
+    excess = WeightedSum(local, neighbours.weight**2 * (neighbours.pair_variance - own))(weight**2)
     variance = (ratio(excess, comparison.support**2).reshape(*own.shape[:2], -1) + own).reshape(excess.shape)
-    reporting = WeightedSum(local, neighbours.weight)(np.sign(worth))
-    return comparable(block, local) * ratio(comparison.worth * comparison.support, reporting * variance)
+    reporting = WeightedSum(local, neighbours.weight)(np.sign(weight))
+    return comparable(block, local) * ratio(comparison.own_weight * comparison.support, reporting * variance)
 
 
 def normals_correction(departure: np.ndarray, precision: np.ndarray) -> np.ndarray:
@@ -79,10 +82,11 @@ def fit_normals(state: State, scheduler: Scheduler) -> State:
 
 def _less_normals(block: Block) -> _Adjusted:
     comparison = compare(block)
-    correction = normals_correction(comparison.departure, comparison.worth * comparison.support)
+    correction = normals_correction(comparison.departure, comparison.own_weight * comparison.support)
     return _Adjusted((by_calendar_month(block.own.adjusted) - correction).reshape(comparison.departure.shape))
 
 
-def _worth(block: Block) -> np.ndarray:
-    reports = np.isfinite(block.adjusted)
-    return np.where(reports, block.wetness, 0) if block.own.multiplicative else reports.astype(np.float32)
+def month_weights(series: np.ndarray, wetness: np.ndarray) -> np.ndarray:
+    """Zero in a gap. `wetness` has no length unless the variable is multiplicative."""
+    reports = np.isfinite(series)
+    return np.where(reports, wetness, 0) if wetness.size else reports.astype(np.float32)

@@ -6,17 +6,20 @@ A decade at a time, so that short records near a long one cannot crowd out the f
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from homog.disk import runs_of_rows
 from homog.network.compiled import kernel
 from homog.network.execution.blocks import Scheduler
 from homog.network.geometry import great_circle_km
 from homog.network.model import DECADE
 from homog.network.references.departures import comparable
 from homog.network.references.kriging import kriging_weights
-from homog.network.state import Block, Neighbours, State, by_calendar_month, ratio
+from homog.network.references.mutual import made_mutual
+from homog.network.state import Block, Neighbours, State, by_calendar_month, offered, ratio
 from homog.schema import Status
 
 
@@ -28,6 +31,13 @@ class _Changes(NamedTuple):
     span: np.ndarray  # (station, 2): of those that are seen
 
 
+class _Presence(NamedTuple):
+    """Shares of each decade, on (station, decade)."""
+
+    reported: np.ndarray
+    offered: np.ndarray  # to the other stations
+
+
 class _Choice(NamedTuple):
     neighbours: Neighbours
     months_compared: np.ndarray
@@ -36,16 +46,17 @@ class _Choice(NamedTuple):
 
 def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) -> State:
     """Give every usable station its neighbours, and set aside those with too few."""
-    present = scheduler.over_rows(lambda rows: _presence(state.adjusted[rows]), state.adjusted.shape)
+    present = scheduler.over_rows(partial(_presence, state), state.adjusted.shape)
     # A station with too few neighbours keeps its breaks, so those who chose it must choose again.
-    while state.stations.tested.any():
+    while state.stations.tested.any():  # each turn sets at least one aside
         state = replace(state, neighbours=state.neighbours._replace(candidates=_nearest(state, present, banned)))
         neighbours, months, most = scheduler.map(_choose, state, with_candidates=True)
         lonely = state.stations.tested & (months < state.method.min_months)
         # Fewer than three stations cannot show a grid's own steps, and it is taken at its word.
         lonely |= state.stations.tested & state.stations.gridded & (most < 3)
         if not lonely.any():
-            return replace(state, neighbours=neighbours)
+            mutual = made_mutual(neighbours, state.model)
+            return replace(state, neighbours=mutual._replace(distance=_distance(mutual, state.stations.point)))
         status = np.where(lonely, np.int8(Status.TOO_FEW_NEIGHBOURS), state.stations.status)
         status[lonely & state.stations.gridded] = Status.REFERENCE_ONLY
         serves = state.stations.serves & (~lonely | state.stations.gridded)
@@ -53,22 +64,31 @@ def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) ->
     return state
 
 
-def _presence(series: np.ndarray) -> np.ndarray:
-    return np.isfinite(series).reshape(len(series), -1, DECADE).mean(2)
+def _distance(neighbours: Neighbours, point: np.ndarray) -> np.ndarray:
+    def of_run(rows: slice) -> np.ndarray:
+        weight = neighbours.weight[rows]
+        chord = np.linalg.norm(point[neighbours.position[rows]] - point[rows, None, None], axis=-1)
+        return ratio((weight * np.nan_to_num(great_circle_km(chord))).sum((1, 2)), weight.sum((1, 2)))
+
+    return np.concatenate([of_run(rows) for rows in runs_of_rows(neighbours.position)])
 
 
-def _nearest(state: State, present: np.ndarray, banned: np.ndarray) -> np.ndarray:
+def _presence(state: State, rows: slice) -> _Presence:
+    series = state.adjusted[rows]
+    both = series, offered(series, state.mark[rows])
+    return _Presence(*(np.isfinite(one).reshape(len(one), -1, DECADE).mean(2) for one in both))
+
+
+def _nearest(state: State, present: _Presence, banned: np.ndarray) -> np.ndarray:
     """For each station and decade, the nearest others that report in a good part of it."""
     from scipy.spatial import KDTree
 
     points, serves, gridded = state.stations.point, state.stations.serves, state.stations.gridded
     count = state.model.candidates * state.method.neighbours + 1
-    candidates = np.full((*present.shape, count), -1, np.int32)
-    for decade, share in enumerate(present.T):
-        pool, rows = (
-            np.flatnonzero(serves & ~gridded & (share >= state.model.least_presence)),
-            np.flatnonzero(serves & (share > 0)),
-        )
+    candidates = np.full((*present.reported.shape, count), -1, np.int32)
+    for decade in range(candidates.shape[1]):
+        pool = np.flatnonzero(serves & ~gridded & (present.offered[:, decade] >= state.model.least_presence))
+        rows = np.flatnonzero(serves & (present.reported[:, decade] > 0))
         if len(pool):
             chord, nearest = KDTree(points[pool]).query(points[rows], count)
             nearest = np.r_[pool, -1][nearest]
@@ -78,7 +98,7 @@ def _nearest(state: State, present: np.ndarray, banned: np.ndarray) -> np.ndarra
     if len(cells := np.flatnonzero(serves & gridded)):
         chord, nearest = KDTree(points[cells]).query(points)
         fit = serves & ~gridded & (great_circle_km(chord) <= state.method.max_distance_km)
-        candidates[fit, :, -1] = np.where(present[cells[nearest]] > 0, cells[nearest, None], -1)[fit]
+        candidates[fit, :, -1] = np.where(present.reported[cells[nearest]] > 0, cells[nearest, None], -1)[fit]
     for row, neighbour in banned:
         candidates[row][candidates[row] == neighbour] = -1
     return candidates
@@ -88,7 +108,7 @@ def _choose(block: Block) -> _Choice:
     method, model, candidates = block.own.method, block.own.model, block.own.neighbours.candidates
     changes, local = _changes(block), block.local(candidates)[..., ::-1]  # of two that are as good, the farther wins
     least = method.min_months // 2  # gaps cost two first differences each, so half the months are asked for
-    overlap, correlation, apart = _pairs(changes, np.arange(block.rows.start, block.rows.stop)[:, None, None], local)
+    overlap, correlation, apart = _pairs(changes, _own_rows(block)[:, None, None], local)
     fit = (overlap >= least) & (max(method.min_correlation, 0) <= correlation) & (correlation < model.copy_correlation)
     best = np.argsort(np.where(fit, -correlation, 1), kind="stable")[..., : method.neighbours]
     chosen = np.take_along_axis(np.where(fit, local, -1), best, 2)
@@ -102,12 +122,35 @@ def _choose(block: Block) -> _Choice:
     covariance[..., j, k] = covariance[..., k, j] = np.clip(shared, 0, 0.98 * np.sqrt(one) * np.sqrt(other))
     weight, own = kriging_weights(covariance.reshape(-1, *covariance.shape[2:]), model)
     position, shape = np.r_[block.position, -1][chosen].astype(np.int32), chosen.shape
-    neighbours = Neighbours(position, weight.reshape(shape), correlation, apart, own.reshape(shape[:2]), candidates)
+    weight = weight.reshape(shape)
+    variance = np.einsum("sdj,sdjk,sdk->sd", weight, covariance, weight)
+    strength = ratio(variance > 0, variance).astype(np.float32)
+    neighbours = Neighbours(
+        position,
+        weight,
+        correlation,
+        apart,
+        own.reshape(shape[:2]),
+        strength,
+        block.own.neighbours.distance,
+        candidates,
+    )
     return _Choice(neighbours, comparable(block, chosen).sum(1), (chosen >= 0).sum(2).max(1))
 
 
+def _own_rows(block: Block) -> np.ndarray:
+    """In `_changes`. A station with copied months has a second row at the end, which holds those too."""
+    rows, copying = np.arange(block.rows.start, block.rows.stop), block.own.stations.copying
+    rows[copying] = len(block.position) + np.arange(copying.sum())
+    return rows
+
+
 def _changes(block: Block) -> _Changes:
-    series, lag = _deseasoned(block.wetness) if block.own.multiplicative else block.adjusted, block.own.model.repeats
+    own, lag = block.own, block.own.model.repeats
+    series = np.concatenate([block.adjusted, own.adjusted[own.stations.copying]])
+    if own.multiplicative:
+        wetness = np.concatenate([block.wetness, own.wetness[own.stations.copying]])
+        series = _deseasoned(np.where(np.isfinite(series) | (wetness == 0), wetness, np.nan))
     changes = series[:, lag:] - series[:, :-lag]
     seen = np.isfinite(changes)
     changes[~seen] = 0

@@ -9,9 +9,9 @@ import numpy as np
 from homog.network.adjustment.joint import JointFit
 from homog.network.adjustment.latest import Adjustments
 from homog.network.adjustment.smoother import Smoother
-from homog.network.detection.fit import annual_cycle
 from homog.network.model import CELL
 from homog.network.state import State
+from homog.network.terms import annual_cycle
 from homog.network.uncertainty.shared import draw_errors, draw_series, from_latest
 
 

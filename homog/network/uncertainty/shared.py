@@ -40,8 +40,8 @@ def draw_errors(state: State, joint: JointFit, latest: np.ndarray, draws: int, s
         """The right side. Its terms are gone before the solver needs their room."""
         levels, noise = draw_series(smoother, count, random)
         noise *= own_share
-        bias = np.sqrt(joint.bias_variance) * random.standard_normal(count)
-        departures = levels + noise - joint.comparison(noise) - joint.bias_prior(bias.astype(np.float32))
+        bias = np.sqrt(joint.bias.variance) * random.standard_normal(count)
+        departures = levels + noise - joint.comparison(noise) - joint.bias.offset(bias.astype(np.float32))
         alone = (smoother(departures) - levels) * state.stations.tested[:, None, None]
         return alone - (alone * seen[..., None]).sum(1, keepdims=True).astype(np.float32)
 
@@ -73,7 +73,7 @@ def trend_variance(state: State, joint: JointFit, influence: np.ndarray) -> floa
     cell = np.arange(seen.shape[1])
     slow = smoother.slow * on_noise @ smoother.psi ** np.abs(cell[:, None] - cell)
     variance = smoother.step_variance * on_steps**2 + on_noise * (slow + ratio(on_noise, smoother.information))
-    return float(variance.sum() + joint.bias_variance * (joint.bias_prior(1.0) * on_departures).sum() ** 2)
+    return float(variance.sum() + joint.bias.variance * (joint.bias.offset(1.0) * on_departures).sum() ** 2)
 
 
 def draw_series(smoother: Smoother, draws: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

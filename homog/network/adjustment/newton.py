@@ -1,0 +1,102 @@
+"""The step that moves all stations and the map together. Arrays are on (station, cell, term)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from homog.network.adjustment.joint import JointFit
+from homog.network.adjustment.passes import Pass
+from homog.network.adjustment.shared_bias import SharedBias
+from homog.network.adjustment.smoother import Smoother
+from homog.network.execution.blocks import Scheduler
+from homog.network.model import CELL
+from homog.network.references.cells import CellReferences
+from homog.network.references.climate import ClimateMap
+from homog.network.references.departures import month_weights
+from homog.network.references.patterns import Patterns, patterns_of, polynomials
+from homog.network.state import Prior, State, offered, ratio, slow_share, sums_over
+from homog.network.terms import CYCLE, LEVEL
+
+_MEAN_SQUARES = np.array([1, 0.5, 0.5], np.float32)  # of one, the cosine and the sine
+
+
+class Geometry(NamedTuple):
+    """What the passes leave as it is."""
+
+    references: CellReferences
+    patterns: Patterns
+
+
+class JointFits(NamedTuple):
+    level: JointFit
+    cycle: JointFit
+
+    def by_term(self) -> tuple[tuple[JointFit, slice], ...]:
+        return (self.level, LEVEL), (self.cycle, CYCLE)
+
+
+class Step(NamedTuple):
+    move: np.ndarray  # of the errors
+    offset: np.ndarray  # after it
+    distance: np.ndarray  # (station,): the move's root mean square over u, or that of its own fit's change if larger
+
+
+def geometry_of(state: State, scheduler: Scheduler) -> Geometry:
+    def cover(rows: slice) -> np.ndarray:
+        series = offered(state.adjusted[rows], state.mark[rows])
+        return sums_over(month_weights(series, state.wetness[rows])) / CELL
+
+    references = CellReferences(state.neighbours, scheduler.over_rows(cover, state.adjusted.shape), scheduler)
+    return Geometry(references, patterns_of(state))
+
+
+def joint_fits(state: State, prior: Prior, fits: Pass, geometry: Geometry) -> JointFits:
+    model = state.model
+    narrow = np.sqrt(model.map_narrow**2 + model.map_slow * prior.slow)
+    sizes = prior.noise * np.array([narrow, model.map_wide, model.map_height])
+
+    def joint_fit(smoother: Smoother, term: slice, in_time: np.ndarray, bias_size: float) -> JointFit:
+        climate = ClimateMap(geometry.patterns.scaled(sizes), in_time, geometry.references, smoother.precision_times)
+        bias = SharedBias(smoother.long_run_information, fits.errors[:][..., term], bias_size)
+        return JointFit(smoother, geometry.references, climate, bias, model.slack)
+
+    in_time = polynomials(state.offset.shape[1], model.map_degree)
+    anchored = (state.stations.trusted & state.stations.serves).any()  # a trusted series shows a shared bias
+    shared_bias = np.inf if anchored else model.shared_bias * prior.noise
+    level = joint_fit(Smoother(state, fits.cells, slow_share(state, prior)), LEVEL, in_time, shared_bias)
+    cycle = joint_fit(Smoother(state, fits.cycle_cells, 0.0), CYCLE, model.map_cycle * in_time[:, :1], np.inf)
+    return JointFits(level, cycle)
+
+
+def newton_step(state: State, fits: Pass, joints: JointFits, damping: float) -> Step:
+    """First the map is fitted to the errors as they stand, and each station to that map. Then all move together."""
+    moves, offsets, changes = np.empty((3, *state.offset.shape), np.float32)
+    for joint, term in joints.by_term():
+        offset, change = state.offset[..., term], fits.change[:][..., term]
+        pull = fits.pull[:][..., term] + joint.smoother.precision_times(offset + change)
+        bias = joint.bias.of(fits.errors[:][..., term])
+        of_offset = joint.climate(pull) + joint.bias.offset(bias) - offset
+        changes[..., term] = change - joint.smoother(of_offset)
+        move = joint.solve(changes[..., term] / (1 + damping), state.model.newton, damping)
+        offsets[..., term] = offset + of_offset / (1 + damping) - joint.response(move) + joint.reference(move)
+        weight = joint.smoother.information[..., None]
+        of_all = ratio((move * weight).sum((0, 1), dtype=float), weight.sum(dtype=float))  # which is no move
+        moves[..., term] = move - of_all
+    # Damping can make any move small, but not the change that a station's own fit calls for.
+    variance = np.maximum(_covariance(moves, moves, joints), _covariance(changes, changes, joints))
+    return Step(moves, offsets, np.sqrt(variance) / state.noise.unit)
+
+
+def agreement(move: np.ndarray, other: np.ndarray, joints: JointFits) -> float:
+    """The cosine of the angle between two moves."""
+    lengths = np.sqrt([_covariance(one, one, joints).sum() for one in (move, other)])
+    return float(ratio(_covariance(move, other, joints).sum(), lengths.prod()))
+
+
+def _covariance(one: np.ndarray, other: np.ndarray, joints: JointFits) -> np.ndarray:
+    """Of each station, over the months in which it is compared."""
+    weight = joints.level.smoother.information
+    share = ratio(weight, weight.sum(1, keepdims=True))[:, None]
+    return (share @ ((one - share @ one) * (other - share @ other)))[:, 0] @ _MEAN_SQUARES

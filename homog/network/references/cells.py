@@ -1,0 +1,89 @@
+"""The references in the joint fit's time steps. Arrays are on (station, cell, draw)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from homog.disk import runs_of_rows
+from homog.network.compiled import kernel
+from homog.network.execution.blocks import Scheduler
+from homog.network.references.sums import WeightedSum
+from homog.network.state import Neighbours, ratio
+
+
+class CellReferences:
+    """W: the weighted mean of each station's neighbours. A pair's tie in a cell is k(i, j) b(i) b(j).
+
+    `cover` is b: the share of the cell that a station reports, in which a month of rain counts by its wetness.
+    """
+
+    def __init__(self, neighbours: Neighbours, cover: np.ndarray, scheduler: Scheduler) -> None:
+        self._neighbours = neighbours
+        self._sum = WeightedSum(neighbours.position, neighbours.weight, scheduler)
+        self._cover = cover[..., None]
+        support = self._sum(self._cover)
+        self._per_support = ratio(support > 0, support).astype(np.float32)
+
+    def __call__(self, series: np.ndarray) -> np.ndarray:
+        return self._sum(self._cover * series) * self._per_support
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray:
+        return self._cover * self._sum.transposed(weights * self._per_support)
+
+    def summed(self, weights: np.ndarray) -> list[sparse.csr_array]:
+        """For each draw, the sum over cells of its weights times I - W, on (station, station)."""
+        stations, _, draws = weights.shape
+        scaled = np.ascontiguousarray(weights * self._per_support, np.float32)
+        runs = [self._pairs(rows, scaled[rows]) for rows in runs_of_rows(self._neighbours.position)]
+        counts, others, entries = (np.concatenate(column) for column in zip(*runs, strict=True))
+        starts = np.r_[0, counts.cumsum()]
+        return [sparse.csr_array((entries[:, draw], others, starts), (stations, stations)) for draw in range(draws)]
+
+    def _pairs(self, rows: slice, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        position = np.require(self._neighbours.position[rows], np.int32, ["C", "W"])
+        weight = np.require(self._neighbours.weight[rows], np.float32, ["C", "W"])
+        counts = np.zeros(len(position), np.int64)
+        others = np.empty(position.size + len(position), np.int32)
+        entries = np.zeros((len(others), scaled.shape[2]))
+        place = np.full(len(self._cover), -1)
+        _sum_pairs(rows.start, position, weight, self._cover[..., 0], scaled, place, counts, others, entries)
+        return counts, others[: counts.sum()].copy(), entries[: counts.sum()].copy()
+
+
+@kernel
+def _sum_pairs(
+    first_row: int,
+    position: np.ndarray,
+    weight: np.ndarray,
+    cover: np.ndarray,
+    scaled: np.ndarray,
+    place: np.ndarray,
+    counts: np.ndarray,
+    others: np.ndarray,
+    entries: np.ndarray,
+) -> None:
+    """A row of a sparse matrix for each station, its diagonal first. `place` is each neighbour's last entry."""
+    stations, decades, ranks = position.shape
+    cells = cover.shape[1] // decades
+    end = 0
+    for row in range(stations):
+        diagonal = end
+        others[diagonal] = first_row + row
+        end += 1
+        for decade in range(decades):
+            for rank in range(ranks):
+                other = position[row, decade, rank]
+                if other < 0:
+                    continue
+                if place[other] < diagonal:
+                    place[other] = end
+                    others[end] = other
+                    end += 1
+                for draw in range(scaled.shape[2]):
+                    overlap = 0.0
+                    for cell in range(decade * cells, (decade + 1) * cells):
+                        overlap += scaled[row, cell, draw] * cover[other, cell]
+                    entries[place[other], draw] -= weight[row, decade, rank] * overlap
+                    entries[diagonal, draw] += weight[row, decade, rank] * overlap
+        counts[row] = end - diagonal

@@ -1,0 +1,101 @@
+"""Stretches that two series share value for value, as in archives that blend a station with its neighbours.
+
+Such a stretch is one measurement. Counted twice, it would vouch for its own breaks. So only one of the two series, the
+source, offers it to the other stations. The copy keeps its values, and is tested and adjusted like any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from homog.disk import VALUES_AT_ONCE
+from homog.schema import UNUSABLE, Flag, Status, is_multiplicative
+
+WINDOW = 12  # values in a row that must be equal
+_LEAST_IN_WINDOW = 6  # values that are neither missing nor dry
+_MUCH = 0.1  # of a pair's overlap: the share from which copies would distort its correlation
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Copy(NamedTuple):
+    """Stations by their positions, and time by its steps."""
+
+    row: int
+    source: int
+    spans: np.ndarray  # (stretch, [start, stop])
+    values: int  # that are copied
+    overlap: int  # steps at which both have a value
+
+    @property
+    def is_much(self) -> bool:
+        return self.values >= _MUCH * self.overlap
+
+
+def find_copies(
+    read: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, steps: int, multiplicative: bool
+) -> list[Copy]:
+    """Among these `rows`, of which the earlier is a pair's source. `read` gives the series of any rows."""
+    size = max(VALUES_AT_ONCE // steps, 2)
+    hashes = [_hashes(read(rows[start : start + size]), multiplicative) for start in range(0, len(rows), size)]
+    pairs = rows[_with_an_equal_window(np.concatenate(hashes))] if hashes else []
+    copies = []
+    for start in range(0, len(pairs), size // 2):
+        run = np.array(pairs[start : start + size // 2])
+        for (source, row), one, other in zip(run.tolist(), read(run[:, 0]), read(run[:, 1]), strict=True):
+            if stretches := list(_equal_stretches(one, other, multiplicative)):
+                spans = np.array([(stretch[0], stretch[-1] + 1) for stretch in stretches])
+                overlap = int(np.isfinite(one + other).sum())
+                copies.append(Copy(row, source, spans, sum(map(len, stretches)), overlap))
+    return copies
+
+
+def copies_in(result: xr.Dataset, variable: str) -> list[Copy]:
+    """In the raw values of a monthly or an annual result."""
+    raw, flag = (result[f"{variable}_{part}"].data for part in ("raw", "flag"))
+
+    def read(rows: np.ndarray) -> np.ndarray:
+        rejected = np.asarray(flag[rows]) & int(UNUSABLE & ~Flag.OUTLIER) != 0
+        return np.where(rejected, np.float32(np.nan), np.asarray(raw[rows]))
+
+    rows = np.flatnonzero(result[f"{variable}_status"].values != Status.DUPLICATE)
+    return find_copies(read, rows, raw.shape[1], is_multiplicative(result, variable))
+
+
+def _hashes(values: np.ndarray, multiplicative: bool) -> np.ndarray:
+    """On (station, window); zero for a window with too little in it."""
+    count = values.shape[1] // WINDOW
+    windows = np.moveaxis(values[:, : count * WINDOW].reshape(len(values), count, WINDOW), 2, 0)
+    windows = np.ascontiguousarray(windows, np.float32)
+    telling = windows > 0 if multiplicative else np.isfinite(windows)
+    hashes = np.zeros(windows.shape[1:], np.uint64)
+    for words in (np.where(telling, windows, 0) + np.float32(0)).view(np.uint32):  # the sum makes -0 a zero
+        hashes = (hashes ^ (hashes >> np.uint64(29)) ^ words) * _MIXER
+    varies = np.fmax.reduce(windows) > np.fmin.reduce(windows)
+    return hashes * (varies & (telling.sum(0) >= _LEAST_IN_WINDOW))
+
+
+def _with_an_equal_window(hashes: np.ndarray) -> np.ndarray:
+    """Pairs on (pair, 2). Of several series with the same window, each is paired with the first."""
+    pairs = [np.empty((0, 2), int)]
+    for window in hashes.T:
+        _, first, kind = np.unique(window, return_index=True, return_inverse=True)
+        later = np.flatnonzero((first[kind] < np.arange(len(window))) & (window != 0))
+        pairs.append(np.c_[first[kind[later]], later])
+    return np.unique(np.concatenate(pairs), axis=0)
+
+
+def _equal_stretches(one: np.ndarray, other: np.ndarray, multiplicative: bool) -> Iterator[np.ndarray]:
+    """The steps of each run of equal values that is longer than the pair's agreement elsewhere explains."""
+    steps = np.flatnonzero(one + other > 0 if multiplicative else np.isfinite(one + other))
+    equal = one[steps] == other[steps]
+    runs = np.flatnonzero(np.diff(equal, prepend=False, append=False)).reshape(-1, 2)
+    lengths = runs[:, 1] - runs[:, 0]
+    long = lengths >= WINDOW
+    chance = (lengths[~long].sum() + 1) / (len(steps) - lengths[long].sum() + 10)
+    needed = 2 * np.log(len(steps)) + 10  # a run could begin at any step, and in any pair
+    for start, stop in runs[long & (-np.log(chance) * lengths > needed)]:
+        yield steps[start:stop]
