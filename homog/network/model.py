@@ -31,8 +31,6 @@ class Model:
     copy_correlation: float = 0.99995  # of first differences; a copy would vouch for a station's every break
     kriging_ridge: float = 0.15  # of the least pair variance: neighbours keep errors that differences do not show
     plain_weight: float = 0.2  # share that goes by closeness alone, for the months in which the best are missing
-    more_neighbours: int = 8  # at most, beside those that a station chose: others that chose it
-    least_weight: float = 0.01  # a pair that has less at both its stations is not worth its time
     wettest: float = 10.0  # typical wet months; a larger amount weighs no more, so that no deluge rules a fit
 
     # Climate
@@ -71,6 +69,7 @@ class Model:
     rate: float = 5 / 1200  # a month
     spread: float = 1.7  # noise: a step of the level
     cycle_spread: float = 0.4  # noise: a step of the annual cycle's cosine or sine
+    wild_cycle: float = 2.0  # standard deviations beyond which the prior of such a step widens to hold it
     least_spread: float = 1.3  # noise; smaller steps would imitate any slow noise
     rain_noise: float = 0.1  # most that "noise" means in these: a gauge errs no more where the rain is erratic
     first_segment: int = 3  # months, at least; a wild first value is no segment

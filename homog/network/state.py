@@ -57,7 +57,7 @@ class Neighbours(NamedTuple):
     correlation: Large  # of first differences
     pair_variance: Large  # of the first differences between the two
     own_variance: np.ndarray  # (station, decade): the part of those that no neighbour averages away
-    strength: np.ndarray  # (station, decade): the sum of its ties k, of which w are the shares
+    strength: np.ndarray  # (station, decade): the inverse of its departure's variance, by kriging
     distance: np.ndarray  # (station,): to its neighbours, in km, averaged by their weights
     candidates: Large  # positions of all that were considered
 

@@ -63,6 +63,7 @@ class Evidence(NamedTuple):
     odds: np.ndarray  # of a break
     mean: np.ndarray  # of its step of the level
     step: np.ndarray  # the variance of that step
+    cycle_step: np.ndarray  # and of one of the cosine or the sine
 
 
 class Dynamics(NamedTuple):
@@ -70,7 +71,6 @@ class Dynamics(NamedTuple):
 
     psi: np.ndarray  # the slow noise's monthly coefficient
     slow: np.ndarray  # its variance
-    cycle_step: np.ndarray  # the variance of a step of the cosine or the sine
 
 
 class Posterior(NamedTuple):
@@ -168,15 +168,15 @@ def _weigh(work: tuple[np.ndarray, ...]) -> None:
     _sweeps(work)
 
 
-def _month(fields: Array) -> tuple[Number, Vector, Vector, Number, Number, Number]:
-    """The value, the regressors of the state and of a step, a break's odds, and its step's mean and variance."""
-    value, level, cosine, sine, *spike, odds, mean, step = (fields[field] for field in range(len(Evidence._fields)))
-    return value, (level, cosine, sine, level), (spike[0], spike[1], spike[2], 0), odds, mean, step
+def _month(fields: Array) -> tuple[Number, Vector, Vector, Number, Number, Vector]:
+    """The value, the regressors of the state and of a step, a break's odds, and its step's mean and variances."""
+    value, level, cosine, sine, *spike, odds, mean, step, cycle = (fields[n] for n in range(len(Evidence._fields)))
+    return value, (level, cosine, sine, level), (spike[0], spike[1], spike[2], 0), odds, mean, (step, cycle, cycle, 0)
 
 
 def _forward(work: _Work, rows: list[Index]) -> None:
     """A station starts afresh in its own first month, so that it does not matter when its group does."""
-    psi, slow, cycle_step, first = (work.constants[row] for row in range(4))
+    psi, slow, first = (work.constants[row] for row in range(3))
     count, vague = work.derivatives.shape[0], add_diagonal(NOTHING[2], (*VAGUE, slow))
     for slot in loop(0, count + 1):  # for the stations that start later
         store(work.beliefs[work.span[0]][slot], (1, ZEROS, vague))
@@ -194,7 +194,7 @@ def _forward(work: _Work, rows: list[Index]) -> None:
         store(now[count + 1], merged(load(now[kept]), load(now[freed])))
 
         weight, centre, covariance = whole = predicted(load(now[count]), psi, slow)
-        innovation, variance = with_break(whole, value, z, spike, step_mean, (step, cycle_step, cycle_step, 0))
+        innovation, variance = with_break(whole, value, z, spike, step_mean, step)
         stepped = updated((odds, add(centre, step_mean, (1, 0, 0, 0)), add_diagonal(covariance, variance)), innovation)
         store(then[freed], stepped)
         store(then[count], _with_moments(NOTHING, stepped, centre))
@@ -221,7 +221,7 @@ def _with_moments(sums: Belief, belief: Belief, centre: Vector) -> Belief:
 
 
 def _backward(work: _Work, rows: list[Index]) -> None:
-    psi, slow, cycle_step, _, last = (work.constants[row] for row in range(5))
+    psi, slow, _, last = (work.constants[row] for row in range(4))
     derivatives, count, out = work.derivatives, work.derivatives.shape[0], work.out
     for slot in loop(0, count):  # for the stations that end earlier
         store(derivatives[slot], NOTHING)
@@ -234,11 +234,10 @@ def _backward(work: _Work, rows: list[Index]) -> None:
         kept, freed = work.mergers[t][0], work.mergers[t][1]
         work.months[t - 2].prefetch(len(Evidence._fields))
         whole, pair = load(now[count]), load(now[count + 1])
-        prior = step, cycle_step, cycle_step, 0
-        innovation, variance = with_break(predicted(whole, psi, slow), value, z, spike, step_mean, prior)
+        innovation, variance = with_break(predicted(whole, psi, slow), value, z, spike, step_mean, step)
         chance, first, second = before_update(load(derivatives[freed]), innovation, spike)
         square = variance[0] * (chance + variance[0] * second[0][0])
-        cycle_square = cycle_step * (chance + 0.5 * cycle_step * (second[1][1] + second[2][2]))
+        cycle_square = variance[1] * (chance + 0.5 * variance[1] * (second[1][1] + second[2][2]))
         steps = each(variance, first)[:3]
         for field, number in enumerate([0, 0, 0, chance, *steps, square, cycle_square, then[count][0], 0, 0]):
             out[field] = number

@@ -11,10 +11,11 @@ from homog.network.detection.cuts import Dynamics, Evidence, Posterior, weigh_cu
 from homog.network.detection.documented import step_prior
 from homog.network.model import CELL
 from homog.network.noise.whitening import Whitening
-from homog.network.state import Mark, Prior, State, ratio, slow_share, sums_over
+from homog.network.state import Mark, Prior, State, by_calendar_month, ratio, slow_share, sums_over
 from homog.network.terms import annual_cycle, harmonics
 
 CERTAIN = 1e12  # the odds of a break that an analyst has forced
+_YEARS = 2  # on either side of a month, over which a change of the cycle is measured
 _LATE = np.arange(CELL, dtype=np.float32) / CELL  # how much of its cell has passed before a month
 
 
@@ -62,9 +63,10 @@ def fit_stations(own: State, departure: np.ndarray, prior: Prior, hypotheses: in
     if noise.phi.shape[1] > 1:  # the filter follows a step through the first lag; the last pass's level gives the rest
         step = np.diff(own.level, prepend=own.level[:, :1])
         value -= whitened(own.level) - (regressors[0] * (own.level - step) + spikes[0] * step) / unit
-    evidence = Evidence._make([value, *regressors, *spikes, odds, mean / unit, (spread / unit) ** 2])
+    variances = (spread / unit) ** 2, _cycle_step_variance(own, prior) / unit**2
+    evidence = Evidence._make([value, *regressors, *spikes, odds, mean / unit, *variances])
     psi = np.exp(-1 / own.model.slow_months)
-    dynamics = Dynamics(*np.broadcast_arrays(psi, slow_share(own, prior), (prior.cycle_spread / unit) ** 2))
+    dynamics = Dynamics(*np.broadcast_arrays(psi, slow_share(own, prior)))
     found = weigh_cuts(evidence, dynamics, hypotheses, own.model.oldest_hypothesis)
 
     size = unit * tested
@@ -113,6 +115,14 @@ def by_month(terms: np.ndarray, step_square: np.ndarray) -> np.ndarray:
     next_gain = np.concatenate([gain[..., 1:], gain[..., -1:]], axis=2)
     steps = square * (np.stack([gain, next_gain], axis=-1) @ np.array([1 - _LATE, _LATE]))
     return terms[..., :1] + np.cumsum(steps.reshape(len(terms), *step_square.shape), axis=2)
+
+
+def _cycle_step_variance(own: State, prior: Prior) -> np.ndarray:
+    """The prior widens where the last pass found a wild change of the cycle, which would else take several breaks."""
+    terms = by_calendar_month(own.cycle) @ (harmonics(12).T / 6)
+    padded = np.pad(terms, ((0, 0), (_YEARS, _YEARS), (0, 0)), mode="edge")
+    square = np.square(padded[:, 2 * _YEARS :] - padded[:, : -2 * _YEARS]).sum(2)
+    return np.repeat(np.maximum(square / own.model.wild_cycle**2, np.float32(prior.cycle_spread**2)), 12, axis=1)
 
 
 def _monthly_prior(own: State, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

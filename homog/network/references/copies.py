@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from homog.disk import VALUES_AT_ONCE
+from homog import disk
 from homog.schema import UNUSABLE, Flag, Status, is_multiplicative
 
 WINDOW = 12  # values in a row that must be equal
@@ -39,7 +39,7 @@ def find_copies(
     read: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, steps: int, multiplicative: bool
 ) -> list[Copy]:
     """Among these `rows`, of which the earlier is a pair's source. `read` gives the series of any rows."""
-    size = max(VALUES_AT_ONCE // steps, 2)
+    size = max(disk.VALUES_AT_ONCE // steps, 2)
     hashes = [_hashes(read(rows[start : start + size]), multiplicative) for start in range(0, len(rows), size)]
     pairs = rows[_with_an_equal_window(np.concatenate(hashes))] if hashes else []
     copies = []

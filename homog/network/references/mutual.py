@@ -3,6 +3,7 @@
 Kriging weights over their departure's variance, w(i, j) / v(i), are a row of the weather's precision matrix, which is
 symmetric. Those estimated for one station at a time are only nearly so. Each pair therefore gets one tie k(i, j), the
 mean of its two estimates, and all ties are scaled until those of a station sum to 1 / v(i) again (Sinkhorn 1964).
+A tie holds one way only where the other station may not use it, or has no room for so light a one.
 """
 
 from __future__ import annotations
@@ -12,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from homog import disk
-from homog.network.model import Model
 from homog.network.state import Neighbours, ratio
 
 _SCALINGS = 4
@@ -27,21 +27,16 @@ class _Ties(NamedTuple):
     pair_variance: np.ndarray
 
 
-def made_mutual(chosen: Neighbours, model: Model) -> Neighbours:
-    """Each station's neighbours are then those that it chose and those that chose it."""
-    stations, decades, ranks = chosen.position.shape
-    shape = (stations, decades, ranks + model.more_neighbours)
+def made_mutual(chosen: Neighbours) -> Neighbours:
+    """A station's neighbours are then the weightiest of those that it chose and of its candidates that chose it."""
     mutual = chosen._replace(
-        position=disk.like(chosen.position, np.int32, -1, shape),
-        weight=disk.like(chosen.position, np.float32, 0, shape),
-        correlation=disk.like(chosen.position, np.float32, 0, shape),
-        pair_variance=disk.like(chosen.position, np.float32, 0, shape),
-        strength=np.zeros_like(chosen.strength),
+        position=disk.like(chosen.position, np.int32, -1),
+        weight=disk.like(chosen.position, np.float32, 0),
+        correlation=disk.like(chosen.position, np.float32, 0),
+        pair_variance=disk.like(chosen.position, np.float32, 0),
     )
-    for decade in range(decades):
-        wanted = chosen.strength[:, decade]
-        ties = _weightiest(_ties(chosen, decade), wanted, shape[2], model.least_weight)
-        _enter(mutual, decade, _scaled(ties, wanted))
+    for decade, wanted in enumerate(chosen.strength.T):
+        _enter(mutual, decade, _scaled(_ties(chosen, decade), wanted))
     return mutual
 
 
@@ -60,14 +55,6 @@ def _ties(chosen: Neighbours, decade: int) -> _Ties:
     )
 
 
-def _weightiest(ties: _Ties, wanted: np.ndarray, most: int, least_weight: float) -> _Ties:
-    """A pair counts by its weight at the end that needs it more, so that an outpost keeps its ties to a clump."""
-    weight = ratio(ties.strength, _sums(ties, len(wanted))[ties.ends].min(0))
-    rank = _ranks(ties.ends, weight)
-    kept = (rank.max(0) < most) & ((weight >= least_weight) | (rank.min(0) < most // 4))
-    return _Ties(*(column[..., kept] for column in ties))
-
-
 def _scaled(ties: _Ties, wanted: np.ndarray) -> _Ties:
     for _ in range(_SCALINGS):
         factor = np.where(wanted > 0, ratio(wanted, _sums(ties, len(wanted))), 1)
@@ -76,27 +63,21 @@ def _scaled(ties: _Ties, wanted: np.ndarray) -> _Ties:
 
 
 def _enter(neighbours: Neighbours, decade: int, ties: _Ties) -> None:
-    sums = _sums(ties, len(neighbours.strength))
-    place = ties.ends, _ranks(ties.ends, ties.strength)
-    neighbours.position[:, decade][place] = ties.ends[::-1]
-    neighbours.weight[:, decade][place] = ratio(ties.strength, sums[ties.ends])
-    neighbours.correlation[:, decade][place] = ties.correlation
-    neighbours.pair_variance[:, decade][place] = ties.pair_variance
-    neighbours.strength[:, decade] = sums
+    station, other = ties.ends.ravel(), ties.ends[::-1].ravel()
+    pair = np.tile(np.arange(len(ties.strength)), 2)
+    candidates = np.array(neighbours.candidates[:, decade])
+    allowed = np.flatnonzero((candidates[station] == other[:, None]).any(1))
+    order = allowed[np.lexsort((-ties.strength[pair[allowed]], station[allowed]))]
+    rank = np.arange(len(order)) - np.searchsorted(station[order], station[order])
+    has_room = rank < neighbours.position.shape[2]
+    station, other, pair = (column[order[has_room]] for column in (station, other, pair))
+    place = station, rank[has_room]
+    sums = np.bincount(station, ties.strength[pair])
+    neighbours.position[:, decade][place] = other
+    neighbours.weight[:, decade][place] = ratio(ties.strength[pair], sums[station])
+    neighbours.correlation[:, decade][place] = ties.correlation[pair]
+    neighbours.pair_variance[:, decade][place] = ties.pair_variance[pair]
 
 
 def _sums(ties: _Ties, stations: int) -> np.ndarray:
     return np.bincount(ties.ends.ravel(), np.tile(ties.strength, 2), stations)
-
-
-def _ranks(ends: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Of each pair among those of either of its stations, on (2, pair). The weightiest has rank 0."""
-    heaviest_first = np.argsort(-weight, kind="stable")
-    station = ends.T[heaviest_first].ravel()
-    order = np.argsort(station, kind="stable")
-    counts = np.bincount(station)
-    rank = np.empty(len(station), int)
-    rank[order] = np.arange(len(station)) - np.repeat(counts.cumsum() - counts, counts)
-    ranks = np.empty_like(ends)
-    ranks[:, heaviest_first] = rank.reshape(-1, 2).T
-    return ranks

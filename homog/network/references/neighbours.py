@@ -55,7 +55,7 @@ def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) ->
         # Fewer than three stations cannot show a grid's own steps, and it is taken at its word.
         lonely |= state.stations.tested & state.stations.gridded & (most < 3)
         if not lonely.any():
-            mutual = made_mutual(neighbours, state.model)
+            mutual = made_mutual(neighbours)
             return replace(state, neighbours=mutual._replace(distance=_distance(mutual, state.stations.point)))
         status = np.where(lonely, np.int8(Status.TOO_FEW_NEIGHBOURS), state.stations.status)
         status[lonely & state.stations.gridded] = Status.REFERENCE_ONLY
