@@ -72,7 +72,11 @@ skip_checks_option = click.option(
     "--estimator", metavar="NAME", help="Estimator of the noise's autocorrelation; 'none' for no prewhitening."
 )
 @click.option("--ar-order", type=int, help="Order of that autoregression.")
-@click.option("--detector", metavar="NAME", help="Detector of the segments within which the slow noise is measured: pelt, wbs or exact.")
+@click.option(
+    "--detector",
+    metavar="NAME",
+    help="Detector of the segments within which the slow noise is measured: pelt, wbs or exact.",
+)
 @click.option("--checks/--no-checks", default=None, help="Check the records first, and set aside what fails.")
 @skip_checks_option
 @click.option(

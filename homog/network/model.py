@@ -91,7 +91,7 @@ class Model:
     few_stations: int = 10  # at most, among which a step that most of them share is tried at the others
     shared_step: float = 0.5  # noise: the least such step
     most_passes: int = 40
-    converged: float = 0.02  # noise: root mean square of a pass's change in the median station's error
+    converged: float = 0.04  # noise: root mean square of a pass's change in the median station's error
     settled: float = 0.2  # noise: the same for each station; one that moves more in the end is left as observed
     extra_passes: int = 6  # for such stations, once the median one has converged
     rise: float = 0.05  # of the objective, for each station, that a pass may show: the error of its measure

@@ -120,7 +120,9 @@ def prepare(
         neighbours=Neighbours(
             nobody, no_weight, no_weight, no_weight, no_weight[..., 0], no_weight[..., 0], 0 * ones, nobody
         ),
-        noise=Noise(zeros, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones),
+        noise=Noise(
+            zeros, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones, nothing[:, ::12]
+        ),
         flag=disk.taken(flag, row),
         mark=disk.taken(mark, row),
         wetness=disk.taken(wetness, row),

@@ -68,6 +68,7 @@ class Noise(NamedTuple):
     unit: np.ndarray  # u: the root of the mean precision's inverse
     phi: np.ndarray  # (station, lag) of the fast part
     sigma2: np.ndarray  # of its innovations, in units of u(t)**2
+    cycle_change: Large  # (station, year): amplitude of the annual cycle's change around then, roughly
 
 
 class DatedCampaigns(NamedTuple):

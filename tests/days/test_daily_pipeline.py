@@ -97,7 +97,7 @@ def test_real_days_agree_with_their_months_and_the_floods_of_1955_stay(real_data
     monthly = monthly_view(result)
     for variable, reduce in {"tmax": "mean", "prcp": "sum"}.items():
         again = result[variable].to_pandas().T.astype(float).resample("MS").agg(reduce).T
-        np.testing.assert_allclose(again.where(monthly[variable].notnull().values), monthly[variable], atol=0.01)
+        np.testing.assert_allclose(again.where(monthly[variable].notnull().values), monthly[variable], atol=1e-3)
     assert (result["prcp_flag"] & int(Flag.ACCUMULATED)).any()
     assert not (result["tmin"] > result["tmax"]).any()
     assert 0 < sum(len(flagged(result, name, Flag.FAILED_CHECK)) for name in NAMES) < 0.001 * result["tmax"].size

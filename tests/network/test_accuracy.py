@@ -31,7 +31,7 @@ def test_temperature():
         assert 0.83 < mean[covered] < 0.97, covered
 
 
-@pytest.mark.parametrize(("aridity", "error_left"), [(0.1, 0.4), (0.9, 0.8)])
+@pytest.mark.parametrize(("aridity", "error_left"), [(0.1, 0.4), (0.9, 0.7)])
 def test_precipitation(aridity, error_left):
     errors = []
     for simulation, result in runs(2, stations=30, years=70, variable="prcp", aridity=aridity):
@@ -85,7 +85,7 @@ def test_another_year_of_data_barely_changes_the_past():
     pairs = one.merge(other, on="station_id").query("time_x < '2016'")
     both = pairs[(pairs["time_x"] - pairs["time_y"]).dt.days.abs() <= 366].drop_duplicates(["station_id", "time_x"])
     either = (one["time"] < "2016").sum() + (other["time"] < "2016").sum() - len(both)
-    assert np.sqrt(change.var("time").mean()) < 0.04
+    assert np.sqrt(change.var("time").mean()) < 0.035
     assert len(both) >= 0.9 * either
 
 

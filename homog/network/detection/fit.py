@@ -11,11 +11,10 @@ from homog.network.detection.cuts import Dynamics, Evidence, Posterior, weigh_cu
 from homog.network.detection.documented import step_prior
 from homog.network.model import CELL
 from homog.network.noise.whitening import Whitening
-from homog.network.state import Mark, Prior, State, by_calendar_month, ratio, slow_share, sums_over
+from homog.network.state import Mark, Prior, State, ratio, slow_share, sums_over
 from homog.network.terms import annual_cycle, harmonics
 
 CERTAIN = 1e12  # the odds of a break that an analyst has forced
-_YEARS = 2  # on either side of a month, over which a change of the cycle is measured
 _LATE = np.arange(CELL, dtype=np.float32) / CELL  # how much of its cell has passed before a month
 
 
@@ -118,11 +117,9 @@ def by_month(terms: np.ndarray, step_square: np.ndarray) -> np.ndarray:
 
 
 def _cycle_step_variance(own: State, prior: Prior) -> np.ndarray:
-    """The prior widens where the last pass found a wild change of the cycle, which would else take several breaks."""
-    terms = by_calendar_month(own.cycle) @ (harmonics(12).T / 6)
-    padded = np.pad(terms, ((0, 0), (_YEARS, _YEARS), (0, 0)), mode="edge")
-    square = np.square(padded[:, 2 * _YEARS :] - padded[:, : -2 * _YEARS]).sum(2)
-    return np.repeat(np.maximum(square / own.model.wild_cycle**2, np.float32(prior.cycle_spread**2)), 12, axis=1)
+    """The prior widens for a wild change of the cycle, which would otherwise take several breaks."""
+    to_hold_it = own.noise.cycle_change / np.float32(own.model.wild_cycle)
+    return np.repeat(np.maximum(to_hold_it, np.float32(prior.cycle_spread)) ** 2, 12, axis=1)
 
 
 def _monthly_prior(own: State, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 from homog import stats
 from homog.disk import Large
 from homog.network.execution.blocks import Scheduler
+from homog.network.noise.cycle import cycle_change
 from homog.network.noise.scale import scaled_precision
 from homog.network.references.departures import compare, kriging_precision
 from homog.network.references.screen import outliers
@@ -40,7 +41,8 @@ def _estimate(block: Block) -> _Estimate:
     months = np.count_nonzero(precision, axis=1)
     unit = np.where(months > 0, np.sqrt(ratio(months, precision.sum(1))), 1)
     phi, sigma2 = _fast_part(np.where(precision > 0, series * np.sqrt(precision), np.nan), own.method)
-    noise = Noise(precision, months, unit, phi, sigma2)
+    weight = np.minimum(precision * unit[:, None] ** 2, 1, dtype=np.float32)
+    noise = Noise(precision, months, unit, phi, sigma2, cycle_change(weight * comparison.departure + own.cycle, unit))
     return _Estimate(noise, own.flag | outlier * np.int16(Flag.OUTLIER), np.where(outlier, np.nan, own.adjusted))
 
 

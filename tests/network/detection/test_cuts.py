@@ -7,8 +7,8 @@ import pytest
 
 from homog.network.detection.cuts import VAGUE, Dynamics, Evidence, weigh_cuts
 
-MONTHS, ODDS, MEAN = 9, 0.1, 0.3
-DYNAMICS = Dynamics(psi=0.9, slow=0.3, step=9.0, cycle_step=0.5)
+MONTHS, ODDS, MEAN, STEP, CYCLE_STEP = 9, 0.1, 0.3, 9.0, 0.5
+DYNAMICS = Dynamics(psi=0.9, slow=0.3)
 
 
 def enumerated(value, regressors):
@@ -19,7 +19,7 @@ def enumerated(value, regressors):
     for inside in product([0, 1], repeat=MONTHS - 1):
         cut = np.array([0, *inside])
         shared, prior = np.minimum.outer(*[np.cumsum(cut)] * 2), MEAN * np.cumsum(cut)
-        of_level, of_cycle = VAGUE[0] + DYNAMICS.step * shared, VAGUE[1] + DYNAMICS.cycle_step * shared
+        of_level, of_cycle = VAGUE[0] + STEP * shared, VAGUE[1] + CYCLE_STEP * shared
         whole = np.outer(level, level) * (of_level + slow) + np.eye(MONTHS)
         whole += (np.outer(cosine, cosine) + np.outer(sine, sine)) * of_cycle
         error = value - level * prior
@@ -41,7 +41,13 @@ def test_the_sweeps_agree_with_enumeration(seasonal, step):
     regressors[1:] *= seasonal
     regressors[:, 2] = 0  # a gap
     value = (0.7 * random.normal(size=MONTHS) + step * (np.arange(MONTHS) >= 5)) * regressors[0]
-    rows = value, *regressors, *regressors, ODDS * (np.arange(MONTHS) > 0), np.full(MONTHS, MEAN)
+    rows = (
+        value,
+        *regressors,
+        *regressors,
+        ODDS * (np.arange(MONTHS) > 0),
+        *np.outer([MEAN, STEP, CYCLE_STEP], np.ones(MONTHS)),
+    )
     found = weigh_cuts(Evidence(*np.array(rows)[:, None]), Dynamics(*np.array(DYNAMICS)[:, None, None]), 8, 120)
     level, chance, steps = enumerated(value, regressors)
     assert found.probability[0] == pytest.approx(chance, abs=0.04)
@@ -55,7 +61,7 @@ def test_a_stations_result_does_not_depend_on_those_that_share_its_vector():
     one = (random.integers(0, 20, (11, 1)) <= axis) & (axis < random.integers(40, 61, (11, 1)))
     one[3] = False
     value, none = (random.normal(size=one.shape) + 3 * (axis > 25)) * one, np.zeros(one.shape)
-    evidence = np.array([value, one, none, none, one, none, none, 0.01 * one, none])
+    evidence = np.array([value, one, none, none, one, none, none, 0.01 * one, none, none + STEP, none + CYCLE_STEP])
     dynamics = np.array(DYNAMICS)[:, None, None] * np.ones((11, 1))
     together = np.array(weigh_cuts(Evidence(*evidence), Dynamics(*dynamics), 8, 120))
     for row in range(11):

@@ -31,10 +31,10 @@ def test_a_sure_break_has_a_size_or_a_change_of_cycle_that_is_not_zero(messy):
 
 def test_a_change_in_the_annual_cycle_alone_has_a_size_of_its_own(network):
     records = network()
-    records["tavg"][2, :180] += 0.8 * np.cos(np.arange(180) * np.pi / 6)
+    records["tavg"][2, :180] += 1.5 * np.cos(np.arange(180) * np.pi / 6)
     (row,) = break_table(homogenize(records)).itertuples()
     assert row.size_lower < 0 < row.size_upper
-    assert 0 < row.cycle_size_lower < 0.8 < row.cycle_size_upper < 1.3
+    assert 0.2 < row.cycle_size_lower < 1.5 < row.cycle_size_upper < 2
 
 
 @pytest.mark.parametrize(("name", "size"), [("tavg", 3), ("tavg", -15), ("prcp", 5)])
