@@ -69,7 +69,7 @@ class Model:
     rate: float = 5 / 1200  # a month
     spread: float = 1.7  # noise: a step of the level
     cycle_spread: float = 0.4  # noise: a step of the annual cycle's cosine or sine
-    wild_cycle: float = 2.0  # standard deviations beyond which the prior of such a step widens to hold it
+    wild_cycle: float = 2.0  # standard deviations of such a step; its prior widens to hold what lies beyond
     least_spread: float = 1.3  # noise; smaller steps would imitate any slow noise
     rain_noise: float = 0.1  # most that "noise" means in these: a gauge errs no more where the rain is erratic
     first_segment: int = 3  # months, at least; a wild first value is no segment
@@ -91,8 +91,9 @@ class Model:
     few_stations: int = 10  # at most, among which a step that most of them share is tried at the others
     shared_step: float = 0.5  # noise: the least such step
     most_passes: int = 40
-    converged: float = 0.04  # noise: root mean square of a pass's change in the median station's error
-    settled: float = 0.2  # noise: the same for each station; one that moves more in the end is left as observed
+    converged: float = 0.02  # noise: root mean square of a pass's change in the median station's error
+    settled: float = 0.15  # noise: the same for each station; one that moves more in the end is left as observed
+    doubling_slow: float = 0.06  # the slow share that doubles the variance of the fit's errors, and these two squared
     extra_passes: int = 6  # for such stations, once the median one has converged
     rise: float = 0.05  # of the objective, for each station, that a pass may show: the error of its measure
     slack: float = 0.005  # the least damping, which keeps Newton's equations regular

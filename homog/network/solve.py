@@ -55,8 +55,10 @@ def solve(
             descent = Descent(state, scheduler)
 
         starting = passes <= model.noise_passes
-        unsettled = tested & (outcome.distance > model.settled)
-        converged = not starting and bool(np.median(outcome.distance[tested]) < model.converged)
+        # Slow noise makes the fit's own errors larger, and a small move then matters less.
+        distance = outcome.distance / np.sqrt(1 + prior.slow / model.doubling_slow)
+        unsettled = tested & (distance > model.settled)
+        converged = not starting and bool(np.median(distance[tested]) < model.converged)
         if (starting or converged) and (better := without_shared_steps(state, prior, scheduler)):
             state = better
             descent.restart()

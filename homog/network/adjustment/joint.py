@@ -53,7 +53,10 @@ class JointFit:
 
     def response(self, move: np.ndarray) -> np.ndarray:
         """M: of the departures, to a move of the stations' errors."""
-        return self.comparison(move) - self.bias.offset(self.bias.of(move))
+        response = self.comparison(move)
+        if self.bias.variance:
+            response -= self.bias.offset(self.bias.of(move))
+        return response
 
     def comparison_transposed(self, weights: np.ndarray) -> np.ndarray:
         back = self.reference.transposed

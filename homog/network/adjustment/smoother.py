@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from homog.network.compiled import kernel
@@ -22,6 +24,7 @@ class Smoother:
     def __init__(self, state: State, cells: Cells, slow: np.ndarray | float) -> None:
         scale = state.noise.unit**2
         self.information = (cells.information[:] * state.stations.tested[:, None]).astype(np.float32, copy=False)
+        self._has_slow_noise = bool(np.any(slow))
         self._seen = cells.information[:].astype(np.float32, copy=False)
         self.step_variance = (cells.step_variance[:] + _TINY * scale[:, None]).astype(np.float32)
         self.slow, self.psi = (slow + _TINY) * scale[:, None], np.exp(-CELL / state.model.slow_months)
@@ -51,8 +54,20 @@ class Smoother:
     def precision_times(self, series: np.ndarray) -> np.ndarray:
         """T: the inverse of the slow and white noise's covariance, times a series on (station, cell, draw)."""
         weighted = np.ascontiguousarray(self._seen[..., None] * series, np.float32)
-        _less_slow_noise(self._seen, self.slow[:, 0], self.psi, weighted, np.empty((series.shape[1], 2)))
+        if self._has_slow_noise:
+            _less_slow_noise(self._seen, self._slow_factor, self._slow_tie, weighted, np.empty(series.shape[1]))
         return weighted
+
+    @cached_property
+    def _slow_factor(self) -> np.ndarray:
+        """The inverse pivots of the slow noise's precision given the data, which is tridiagonal."""
+        factor = np.empty(self._seen.shape, np.float32)
+        memory, last = self._slow_tie / self.psi, factor.shape[1] - 1
+        inverse = np.zeros(len(factor))
+        for cell, information in enumerate(self._seen.T):
+            inverse = 1 / (information + memory * (1 + self.psi**2 * (0 < cell < last)) - self._slow_tie**2 * inverse)
+            factor[:, cell] = inverse
+        return factor
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
         return self.information[..., None] * self._solved(weights, 0.0, 1.0)
@@ -100,21 +115,18 @@ def _sweep(
 
 @kernel
 def _less_slow_noise(
-    information: np.ndarray, slow: np.ndarray, psi: float, weighted: np.ndarray, held: np.ndarray
+    information: np.ndarray, factor: np.ndarray, slow_tie: np.ndarray, weighted: np.ndarray, held: np.ndarray
 ) -> None:
-    """The slow noise's precision is tridiagonal, so that its mean takes two sweeps (the Thomas algorithm)."""
+    """The slow noise's mean takes two sweeps (the Thomas algorithm)."""
     stations, cells, draws = weighted.shape
     for row in range(stations):
-        memory = 1 / (slow[row] * (1 - psi**2))
-        tie = memory * psi
+        tie = slow_tie[row]
         for draw in range(draws):
-            inverse = right = 0.0
+            noise = 0.0
             for c in range(cells):
-                right = weighted[row, c, draw] + tie * inverse * right
-                inverse = 1 / (information[row, c] + memory * (1 + psi**2 * (0 < c < cells - 1)) - tie**2 * inverse)
-                held[c, 0] = right
-                held[c, 1] = inverse
+                noise = factor[row, c] * (weighted[row, c, draw] + tie * noise)
+                held[c] = noise
             noise = 0.0
             for c in range(cells - 1, -1, -1):
-                noise = held[c, 1] * (held[c, 0] + tie * noise)
+                noise = held[c] + factor[row, c] * tie * noise
                 weighted[row, c, draw] -= information[row, c] * noise

@@ -118,7 +118,7 @@ def by_month(terms: np.ndarray, step_square: np.ndarray) -> np.ndarray:
 
 def _cycle_step_variance(own: State, prior: Prior) -> np.ndarray:
     """The prior widens for a wild change of the cycle, which would otherwise take several breaks."""
-    to_hold_it = own.noise.cycle_change / np.float32(own.model.wild_cycle)
+    to_hold_it = own.noise.cycle_change - np.float32(own.model.wild_cycle * prior.cycle_spread)
     return np.repeat(np.maximum(to_hold_it, np.float32(prior.cycle_spread)) ** 2, 12, axis=1)
 
 

@@ -117,7 +117,7 @@ def _peaks(chance: np.ndarray, rises: np.ndarray, forced: np.ndarray, model: Mod
     by_distance = np.argsort(np.abs(np.arange(-model.reach, model.reach + 1) - 0.25))
     found, rows = [], np.arange(len(chance))
     for _ in range(chance.shape[1]):  # no station has more breaks than months
-        peak = score[rows].argmax(1)
+        peak = score.argmax(1)[rows]
         rows, peak = (x[score[rows, peak] > 0] for x in (rows, peak))
         left[rows, peak], pending[rows, peak] = np.maximum(left[rows, peak], pending[rows, peak]), False
         window = rows[:, None], peak[:, None] + by_distance - model.reach

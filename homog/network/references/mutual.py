@@ -2,8 +2,8 @@
 
 Kriging weights over their departure's variance, w(i, j) / v(i), are a row of the weather's precision matrix, which is
 symmetric. Those estimated for one station at a time are only nearly so. Each pair therefore gets one tie k(i, j), the
-mean of its two estimates, and all ties are scaled until those of a station sum to 1 / v(i) again (Sinkhorn 1964).
-A tie holds one way only where the other station may not use it, or has no room for so light a one.
+mean of its two estimates, and a station's weights are its ties' shares. A tie holds one way only where the other
+station may not use it, or has no room for so light a one.
 """
 
 from __future__ import annotations
@@ -14,8 +14,6 @@ import numpy as np
 
 from homog import disk
 from homog.network.state import Neighbours, ratio
-
-_SCALINGS = 4
 
 
 class _Ties(NamedTuple):
@@ -35,8 +33,8 @@ def made_mutual(chosen: Neighbours) -> Neighbours:
         correlation=disk.like(chosen.position, np.float32, 0),
         pair_variance=disk.like(chosen.position, np.float32, 0),
     )
-    for decade, wanted in enumerate(chosen.strength.T):
-        _enter(mutual, decade, _scaled(_ties(chosen, decade), wanted))
+    for decade in range(chosen.position.shape[1]):
+        _enter(mutual, decade, _ties(chosen, decade))
     return mutual
 
 
@@ -55,13 +53,6 @@ def _ties(chosen: Neighbours, decade: int) -> _Ties:
     )
 
 
-def _scaled(ties: _Ties, wanted: np.ndarray) -> _Ties:
-    for _ in range(_SCALINGS):
-        factor = np.where(wanted > 0, ratio(wanted, _sums(ties, len(wanted))), 1)
-        ties = ties._replace(strength=ties.strength * np.sqrt(factor[ties.ends].prod(0)))
-    return ties
-
-
 def _enter(neighbours: Neighbours, decade: int, ties: _Ties) -> None:
     station, other = ties.ends.ravel(), ties.ends[::-1].ravel()
     pair = np.tile(np.arange(len(ties.strength)), 2)
@@ -77,7 +68,3 @@ def _enter(neighbours: Neighbours, decade: int, ties: _Ties) -> None:
     neighbours.weight[:, decade][place] = ratio(ties.strength[pair], sums[station])
     neighbours.correlation[:, decade][place] = ties.correlation[pair]
     neighbours.pair_variance[:, decade][place] = ties.pair_variance[pair]
-
-
-def _sums(ties: _Ties, stations: int) -> np.ndarray:
-    return np.bincount(ties.ends.ravel(), np.tile(ties.strength, 2), stations)

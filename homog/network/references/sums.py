@@ -35,8 +35,8 @@ class WeightedSum:
         def add(rows: slice) -> None:
             position = np.require(self.position[rows], np.int32, ["C", "W"])
             weight = np.require(self.weight[rows], np.float32, ["C", "W"])
-            if own.shape[2] == 5 and not backward:
-                _add_five(position, weight, own[rows], theirs)
+            if own.shape[2] in (5, 10) and not backward:
+                _add_fives(position, weight, own[rows], theirs)
             else:
                 _add(position, weight, own[rows], theirs, backward)
 
@@ -63,17 +63,19 @@ def _add(position: np.ndarray, weight: np.ndarray, own: np.ndarray, theirs: np.n
 
 
 @kernel
-def _add_five(position: np.ndarray, weight: np.ndarray, own: np.ndarray, theirs: np.ndarray) -> None:
+def _add_fives(position: np.ndarray, weight: np.ndarray, own: np.ndarray, theirs: np.ndarray) -> None:
     """A decade's five cells are too few for a vector loop. With their sums in registers this is three times as fast."""
     stations, decades, ranks = position.shape
     for row in range(stations):
         for decade in range(decades):
-            a = b = c = d = e = np.float32(0)
-            for rank in range(ranks):
-                other, share = position[row, decade, rank], weight[row, decade, rank]
-                if other >= 0:
-                    x = theirs[other, decade]
-                    a, b, c = a + share * x[0], b + share * x[1], c + share * x[2]
-                    d, e = d + share * x[3], e + share * x[4]
-            sums = own[row, decade]
-            sums[0], sums[1], sums[2], sums[3], sums[4] = a, b, c, d, e
+            for five in range(own.shape[2] // 5):
+                at = np.uint64(5 * five)
+                a = b = c = d = e = np.float32(0)
+                for rank in range(ranks):
+                    other, share = position[row, decade, rank], weight[row, decade, rank]
+                    if other >= 0:
+                        x = theirs[other, decade, at:]
+                        a, b, c = a + share * x[0], b + share * x[1], c + share * x[2]
+                        d, e = d + share * x[3], e + share * x[4]
+                sums = own[row, decade, at:]
+                sums[0], sums[1], sums[2], sums[3], sums[4] = a, b, c, d, e
