@@ -61,6 +61,7 @@ class Model:
     little_slow: float = (
         0.03  # the slow share below which its prior is flat, and above which it is flat in the logarithm
     )
+    slow_sample: int = 500_000  # months, about, that measure the slow part; a larger network is sampled
     slow_lags: int = 4  # years up to which differences of annual means measure the slow part
     penalty: float = 3.5  # times log N, for the detector whose segments those differences stay within
     unseen_step: float = 0.95  # long-run standard deviations of the fast noise, below which that detector misses a step

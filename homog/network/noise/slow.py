@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.special import gammainc
 
@@ -25,7 +27,8 @@ def with_slow_noise(prior: Prior, state: State, scheduler: Scheduler) -> Prior:
     long_run = (noise.sigma2 / (1 - noise.phi.sum(1)) ** 2)[tested]
     spread = (prior.spread / noise.unit[tested]) ** 2
     unseen = 12 * min(prior.rate, model.rate) * spread * gammainc(1.5, model.unseen_step**2 * long_run / spread / 2)
-    sums = scheduler.map(_variogram, state)[tested]
+    every = max(round(noise.months[tested].sum() / model.slow_sample), 1)
+    sums = scheduler.map(partial(_variogram, every=every), state)[tested]
     estimate = slow_variance(sums, np.exp(-12 / model.slow_months), unseen)
     # The standard error, as simulations give it.
     error = np.sqrt(np.median(long_run) / (sums[:, 1, 0].sum() + 1)) * (1 + 2 * max(estimate, 0))
@@ -43,9 +46,17 @@ def _mean_share(estimate: float, error: float, little: float) -> float:
     return float(np.average(shares, weights=np.exp(log - log.max()) / (shares + little)))
 
 
-def _variogram(block: Block) -> np.ndarray:
-    own, noise = block.own, block.own.noise
-    series = compare(block).departure + own.level
+def _variogram(block: Block, every: int) -> np.ndarray:
+    """Of every so many stations, and zero for the others."""
+    sums = np.zeros((len(block.own.adjusted), 2, block.own.model.slow_lags - 1))
+    rows = np.flatnonzero(block.position[block.rows] % every == 0)
+    if len(rows):
+        sums[rows] = _sums_within_segments(block.own.of(rows), compare(block).departure[rows])
+    return sums
+
+
+def _sums_within_segments(own: State, departure: np.ndarray) -> np.ndarray:
+    noise, series = own.noise, departure + own.level
     whitened = Whitening(noise)
     gain = whitened(np.ones_like(series))
     found = stats.detect(
