@@ -1,4 +1,4 @@
-"""What a result's user must be told: decisions that had no effect, provisional breaks, a fit that did not converge."""
+"""What a result's user must be told: decisions that had no effect, provisional breaks, stations left as observed."""
 
 from __future__ import annotations
 
@@ -29,7 +29,24 @@ def open_questions(result: xr.Dataset) -> list[str]:
                 f"The fit of {name} did not converge in {int(result[f'{name}_passes'])} passes. Its adjustments may be"
                 " less sure than their intervals say. More stations, or a documented history, usually cure this."
             )
+        messages += _left_as_observed(result, name)
     return messages
+
+
+def _left_as_observed(result: xr.Dataset, name: str) -> list[str]:
+    status = result[f"{name}_status"].values
+    paired = (result[f"{name}_neighbour"].values >= 0).any(1)  # two stations alone are tested against each other
+    lonely = (status == Status.TOO_FEW_NEIGHBOURS) & ~paired
+    causes = (
+        (lonely, "too few correlated neighbours report. Surroundings, or a larger max_distance_km, may give more"),
+        (status == Status.UNSETTLED, "the fit did not settle. More neighbours, or a documented history, may settle it"),
+    )
+    ids = result["station_id"].values
+    return [
+        f"The {name} of {shortened(list(ids[which]), 20)} stays as observed, breaks and all: {cause}."
+        for which, cause in causes
+        if which.any()
+    ]
 
 
 def idle_decisions(result: xr.Dataset, decisions: Sequence[Decision]) -> list[str]:

@@ -55,8 +55,7 @@ def solve(
             descent = Descent(state, scheduler)
 
         starting = passes <= model.noise_passes
-        # Slow noise makes the fit's own errors larger, and a small move then matters less.
-        distance = outcome.distance / np.sqrt(1 + prior.slow / model.doubling_slow)
+        distance = outcome.distance / _error_scale(state, prior)
         unsettled = tested & (distance > model.settled)
         converged = not starting and bool(np.median(distance[tested]) < model.converged)
         if (starting or converged) and (better := without_shared_steps(state, prior, scheduler)):
@@ -69,6 +68,17 @@ def solve(
             break
     joint = descent.joint if (tested & ~unsettled).any() else None
     return Solution(_left_as_observed(state, unsettled), prior, joint, passes, converged)
+
+
+def _error_scale(state: State, prior: Prior) -> float:
+    """How large the fit's own errors are, beside which a move is small or not. Slow noise makes them larger.
+
+    Where rain is erratic, steps are smaller than its noise suggests; see `first_prior`.
+    """
+    of_steps = prior.noise / np.median(state.noise.unit[state.stations.tested])
+    return float(
+        np.sqrt(1 + prior.slow / state.model.doubling_slow) * (min(of_steps, 1) if state.multiplicative else 1)
+    )
 
 
 def _left_as_observed(state: State, unsettled: np.ndarray) -> State:

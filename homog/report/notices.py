@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from homog.annual import CAUTION
+from homog.network.references.copies import copies_in_words
 from homog.quality.listing import check_counts
 from homog.report.view import STATUS_WORDS, View
 from homog.schema import Flag, Status
@@ -47,6 +48,9 @@ def notices(result: xr.Dataset, view: View, findings: pd.DataFrame) -> list[Noti
         before = result.attrs["tmin_above_tmax_days_already_in_raw"]
         text = f"Days with tmin above tmax, flagged: {crossed:,}, of which {before:,} in the raw data too."
         found.append(Notice(text, []))
+
+    if copies := copies_in_words(result, view.variable):
+        found.append(Notice(f"Stretches that two stations share, which count once: {', '.join(copies)}.", []))
 
     counts = {
         f"Stations left unchanged ({STATUS_WORDS[status].lower()})": view["status"] == status

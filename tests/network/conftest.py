@@ -15,6 +15,7 @@ def no_unexpected_warnings():
         warnings.simplefilter("error", HomogWarning)
         warnings.filterwarnings("ignore", "Provisional breaks")  # any simulation may end soon after a break
         warnings.filterwarnings("ignore", "Stations that close")  # or open one station beside another that closes
+        warnings.filterwarnings("ignore", ".*too few correlated neighbours")  # or leave a short record alone
         warnings.simplefilter("error", RuntimeWarning)
         yield
 

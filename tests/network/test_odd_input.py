@@ -1,7 +1,5 @@
 """Degenerate networks run and are marked; impossible ones get a clear error."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -27,7 +25,8 @@ def test_stations_that_cannot_be_tested_are_kept_marked_and_no_ones_neighbour(ne
     values[0], values[1], values[2], values[3] = 7, 0, np.resize(1 + np.arange(12), 360), np.nan
     values[4, :-30], values[5] = np.nan, values[6]
     records["lat"].values[7] = -45
-    result = homogenize(records, method=EVERYTHING)
+    with pytest.warns(match=f"The {name} of H stays as observed.*too few correlated neighbours"):
+        result = homogenize(records, method=EVERYTHING)
     assert_unchanged(result, name, [0, 1, 2], Status.CONSTANT)
     assert_unchanged(result, name, [3], Status.NO_DATA)
     assert_unchanged(result, name, [4], Status.TOO_LITTLE_DATA)
@@ -41,7 +40,7 @@ def test_stations_that_cannot_be_tested_are_kept_marked_and_no_ones_neighbour(ne
 @both_kinds
 @pytest.mark.parametrize("stations", [1, 2])
 def test_one_or_two_stations_cannot_tell_whose_break_it_is(network, name, stations):
-    with pytest.warns(match="cannot show whose") if stations == 2 else nullcontext():
+    with pytest.warns(match="cannot show whose" if stations == 2 else "A stays as observed"):
         result = homogenize(network(("A", "2010-05", 3), stations=stations, variable=name), method=EVERYTHING)
     assert_unchanged(result, name, slice(None), Status.TOO_FEW_NEIGHBOURS)
 

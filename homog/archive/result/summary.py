@@ -7,6 +7,8 @@ import xarray as xr
 
 from homog.annual import CAUTION
 from homog.archive.result.blocks import station_blocks
+from homog.errors import shortened
+from homog.network.references.copies import copies_in_words
 from homog.schema import (
     SURROUNDING,
     Flag,
@@ -20,6 +22,7 @@ from homog.schema import (
 )
 
 GRID_CAUTION = "Too few stations test the reanalysis, so a break may be its own. Compare the breaks with the history."
+_MOST_COPIES = 20  # pairs that are named
 _SMALL = 30  # stations
 _STATUSES = {
     Status.ADJUSTED: "adjusted",
@@ -53,6 +56,8 @@ def summary_text(result: xr.Dataset) -> str:
         lines.append(f"{variable}: {stations:,} station{'s' * (stations != 1)}, {frequency}, {first} to {last}")
         for label, line in {"stations": _stations, "values": _values, "breaks": _breaks, "trend": _trend}.items():
             lines.append(f"  {label:<9} {line(result, variable)}")
+        if copies := copies_in_words(result, variable):
+            lines.append(f"  copies    counted once: {shortened(copies, _MOST_COPIES)}")
         if f"{variable}_wet_day_change" in result and (changed := int(result[f"{variable}_wet_day_change"].count())):
             lines.append(f"  wet days  their count changed at {changed:,} of the stations, and is not adjusted")
     return "\n".join([*lines, *([CAUTION] if frequency == "annual" else _surroundings(result))])

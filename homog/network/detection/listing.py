@@ -38,7 +38,7 @@ class Listing(NamedTuple):
 def list_breaks(own: State, fit: Fit) -> Listing:
     found, model, months = fit.posterior, own.model, own.mark.shape[1]
     forced, chance = fit.open & (own.mark & int(Mark.FORCED) != 0), np.maximum(found.probability, 0)
-    station, peak, mass = _peaks(chance, _rises(found), forced, model)
+    station, peak, mass = _peaks(chance, _rises(own, found), forced, model)
     rows, window = station[:, None], (peak[:, None] + np.arange(-model.reach, model.reach + 1)).clip(0, months - 1)
     probability, passed = mass.sum(1), np.cumsum(mass, axis=1)
     passed /= passed[:, -1:]
@@ -93,10 +93,11 @@ def list_breaks(own: State, fit: Fit) -> Listing:
     return Listing(_one_a_month(listed, months), spared, date_variance.astype(np.float32))
 
 
-def _rises(found: Posterior) -> np.ndarray:
+def _rises(own: State, found: Posterior) -> np.ndarray:
     """The way that each month's step goes. Where it is mostly one of the cycle, the level's sign would be chance."""
     of_cycle = np.where(np.abs(found.cosine_step) > np.abs(found.sine_step), found.cosine_step, found.sine_step)
-    return np.where(np.abs(of_cycle) > 2 * np.abs(found.step), of_cycle, found.step) > 0
+    cycle_rules = np.repeat(own.noise.cycle_change > 0, 12, axis=1) & (np.abs(of_cycle) > 2 * np.abs(found.step))
+    return np.where(cycle_rules, of_cycle, found.step) > 0
 
 
 def _one_a_month(breaks: Breaks, months: int) -> Breaks:

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from homog import disk
-from homog.schema import UNUSABLE, Flag, Status, is_multiplicative
+from homog.schema import UNUSABLE, Flag, Status, is_multiplicative, monthly_view, time_type
 
 WINDOW = 12  # values in a row that must be equal
 _LEAST_IN_WINDOW = 6  # values that are neither missing nor dry
@@ -63,6 +63,19 @@ def copies_in(result: xr.Dataset, variable: str) -> list[Copy]:
 
     rows = np.flatnonzero(result[f"{variable}_status"].values != Status.DUPLICATE)
     return find_copies(read, rows, raw.shape[1], is_multiplicative(result, variable))
+
+
+def copies_in_words(result: xr.Dataset, variable: str) -> list[str]:
+    """Each pair of a result, the one that shares the most first."""
+    annual = result.attrs["frequency"] == "annual"
+    result = result if annual else monthly_view(result)
+    ids, dates = result["station_id"].values, result["time"].values.astype(time_type(result))
+    steps = "years" if annual else "months"
+    return [
+        f"{ids[copy.source]} and {ids[copy.row]}"
+        f" ({copy.values:,} {steps}, {dates[copy.spans[0, 0]]} to {dates[copy.spans[-1, 1] - 1]})"
+        for copy in sorted(copies_in(result, variable), key=lambda copy: -copy.values)
+    ]
 
 
 def _hashes(values: np.ndarray, multiplicative: bool) -> np.ndarray:
