@@ -34,6 +34,7 @@ SCENARIOS = {
     "many breaks": Scenario(stations=50, years=100, breaks_per_century=12, breaks_add_up=False),
     "shared bias": Scenario(stations=80, years=100, break_mean=-0.2, campaign=0.6, drifting=0.1, short_records=0.6),
     "campaign": Scenario(stations=80, years=100, noise=0.3, break_spread=0.6, campaign=0.6, short_records=0.6),
+    "documented campaign": Scenario(stations=24, years=100, slow_noise=0.3, campaign=0.7, documented=1),
     "persistent": Scenario(stations=50, years=100, noise=0.45, phi=0.65),
     "long memory": Scenario(stations=50, years=100, slow_noise=0.25),
     "faults": Scenario(stations=15, years=100, faults_per_century=2, outliers_per_century=3, drifting=0.2),
@@ -108,6 +109,7 @@ def parts(seeds: int) -> pd.DataFrame:
         ("learnt prior", "no breaks, small", default, patch("homog.network.solve.learn", _first_prior_kept)),
         ("shared steps given back", "four stations", default, model(few_stations=0)),
         ("campaigns", "campaign", default, model(campaign_years=0)),
+        ("documented campaigns", "documented campaign", default, model(campaign_odds=1e-300)),
         ("annual cycle", "plain", default, model(cycle_spread=1e-4)),
         ("screening", "faults", homog.Method(screen_outliers=False), nullcontext()),
     ]
@@ -142,7 +144,7 @@ def regions(seeds: int) -> pd.DataFrame:
     rows = {}
     for stations, rate in ((60, 0), (20, 5), (60, 5), (200, 5)):
         scenario = Scenario(stations=stations, years=100, breaks_per_century=rate, coastal_trend=0.6)
-        with model(map_ridge=1e9):
+        with model(map_sizes=(0, 0, 0), map_slow=(0, 0, 0)):
             unmapped = row(scenario)[1]
         rows[f"{stations} stations, {rate} breaks a century"] = [*row(scenario), unmapped]
     return pd.DataFrame(rows, index=["true", "kept", "kept without the map"]).T

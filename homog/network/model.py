@@ -36,10 +36,12 @@ class Model:
     # Climate
     map_km: tuple[float, float] = (180.0, 700.0)  # the least widths of the map's narrow and wide bells
     map_stations: int = 10  # that lie within a bell's width, at least; finer differences are slow noise
-    map_wide: float = 0.8  # noise a century: the standard deviation of the wide bells' change
-    map_height: float = 0.8  # and of its difference over a km of height
-    map_narrow: float = 0.2  # and of the narrow bells' change, without slow noise
-    map_slow: float = 4.0  # times the slow share, added to its square: a climate with one has the other
+    map_sizes: tuple[float, ...] = (0.2, 0.5, 0.5)  # noise a century: of narrow bells, wide ones, and a km of height
+    map_slow: tuple[float, ...] = (
+        8.0,
+        2.0,
+        2.0,
+    )  # times the slow share, added to their squares: both are the climate's
     map_cycle: float = 0.6  # of all these, for the annual cycle, whose change is taken as straight
     map_degree: int = 2  # of the polynomial in time that regional differences follow
     drift: float = 1.0  # noise a century: the scale of the Cauchy prior on a trusted grid's drift
@@ -94,7 +96,8 @@ class Model:
     most_passes: int = 40
     converged: float = 0.02  # noise: root mean square of a pass's change in the median station's error
     settled: float = 0.15  # noise: the same for each station; one that moves more in the end is left as observed
-    doubling_slow: float = 0.06  # the slow share that doubles the variance of the fit's errors, and these two squared
+    many_stations: int = 200  # beyond which these two grow with the fit's own errors
+    doubling_slow: float = 0.06  # the slow share that doubles the variance of those errors
     extra_passes: int = 6  # for such stations, once the median one has converged
     rise: float = 0.05  # of the objective, for each station, that a pass may show: the error of its measure
     slack: float = 0.005  # the least damping, which keeps Newton's equations regular

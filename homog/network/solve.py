@@ -71,14 +71,12 @@ def solve(
 
 
 def _error_scale(state: State, prior: Prior) -> float:
-    """How large the fit's own errors are, beside which a move is small or not. Slow noise makes them larger.
-
-    Where rain is erratic, steps are smaller than its noise suggests; see `first_prior`.
-    """
-    of_steps = prior.noise / np.median(state.noise.unit[state.stations.tested])
-    return float(
-        np.sqrt(1 + prior.slow / state.model.doubling_slow) * (min(of_steps, 1) if state.multiplicative else 1)
-    )
+    """The unit of the tolerances, in units of a station's noise."""
+    model, units = state.model, state.noise.unit[state.stations.tested]
+    of_steps = min(prior.noise / np.median(units), 1) if state.multiplicative else 1  # see `first_prior`
+    # Slow noise makes the fit's own errors larger. Where passes cost time, they stop the sooner for it.
+    of_slow_noise = np.sqrt(1 + prior.slow / model.doubling_slow) if len(units) > model.many_stations else 1
+    return float(of_steps * of_slow_noise)
 
 
 def _left_as_observed(state: State, unsettled: np.ndarray) -> State:

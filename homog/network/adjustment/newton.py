@@ -54,8 +54,7 @@ def geometry_of(state: State, scheduler: Scheduler) -> Geometry:
 
 def joint_fits(state: State, prior: Prior, fits: Pass, geometry: Geometry) -> JointFits:
     model = state.model
-    narrow = np.sqrt(model.map_narrow**2 + model.map_slow * prior.slow)
-    sizes = prior.noise * np.array([narrow, model.map_wide, model.map_height])
+    sizes = prior.noise * np.sqrt(np.square(model.map_sizes) + np.multiply(model.map_slow, prior.slow))
 
     def joint_fit(smoother: Smoother, term: slice, in_time: np.ndarray, bias_size: float) -> JointFit:
         climate = ClimateMap(geometry.patterns.scaled(sizes), in_time, geometry.references, smoother.precision_times)
