@@ -36,12 +36,8 @@ class Model:
     # Climate
     map_km: tuple[float, float] = (180.0, 700.0)  # the least widths of the map's narrow and wide bells
     map_stations: int = 10  # that lie within a bell's width, at least; finer differences are slow noise
-    map_sizes: tuple[float, ...] = (0.2, 0.5, 0.5)  # noise a century: of narrow bells, wide ones, and a km of height
-    map_slow: tuple[float, ...] = (
-        8.0,
-        2.0,
-        2.0,
-    )  # times the slow share, added to their squares: both are the climate's
+    map_sizes: tuple[float, ...] = (0.5, 0.9, 0.5)  # noise a century: of narrow bells, wide ones, and a km of height
+    map_slow: tuple[float, ...] = (7.0, 1.0, 2.0)  # times the slow share, added to their squares
     map_cycle: float = 0.6  # of all these, for the annual cycle, whose change is taken as straight
     map_degree: int = 2  # of the polynomial in time that regional differences follow
     drift: float = 1.0  # noise a century: the scale of the Cauchy prior on a trusted grid's drift

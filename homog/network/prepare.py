@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from homog.errors import HomogError, shortened
 from homog.network.execution.blocks import Scheduler
 from homog.network.geometry import on_sphere, spatial_order
 from homog.network.model import CELL, DECADE, Model
-from homog.network.references.copies import Copy, find_copies
+from homog.network.references.copies import Copy, find_copies, with_likelier_sources
 from homog.network.state import Mark, Neighbours, Noise, State, Stations, by_calendar_month
 from homog.options import Decision, Method
 from homog.schema import UNUSABLE, Flag, Origin, Status, is_multiplicative, station_positions
@@ -91,13 +92,13 @@ def prepare(
     serves = status == Status.ADJUSTED
     status[records["reference_only"].values == 1] = Status.REFERENCE_ONLY
 
-    def usable(rows: np.ndarray) -> np.ndarray:
-        return np.where(flag[rows][:, inside] & int(UNUSABLE), np.float32(np.nan), raw[rows])[:, :: model.repeats]
-
-    # Nothing tells which of two series copied the other. The source is a trusted one, or else the longer.
-    sources_first = np.lexsort((fingerprint, -count, status != Status.REFERENCE_ONLY))
+    # Where nothing else tells which of two series copied the other, the source is a trusted one, or else the longer.
+    trusted = status == Status.REFERENCE_ONLY
+    sources_first = np.lexsort((fingerprint, -count, ~trusted))
     sources_first = sources_first[(serves & ~gridded)[sources_first]]
-    copies = find_copies(usable, sources_first, len(given) // model.repeats, multiplicative)
+    read = partial(_usable_values, raw, flag, inside, model.repeats)
+    copies = find_copies(read, sources_first, len(given) // model.repeats, multiplicative)
+    copies = with_likelier_sources(copies, read, trusted) if model.repeats == 1 else copies
     copying = np.isin(np.arange(shape[0]), [copy.row for copy in copies])
     for copy in copies:
         for start, stop in copy.spans * model.repeats + inside.start:
@@ -132,6 +133,10 @@ def prepare(
         offset=np.zeros((shape[0], shape[1] // CELL, 3), np.float32),
     )
     return Prepared(state, np.argsort(row)[_banned_pairs(records, decisions, copies)])
+
+
+def _usable_values(raw: Large, flag: Large, inside: slice, repeats: int, rows: np.ndarray) -> np.ndarray:
+    return np.where(flag[rows][:, inside] & int(UNUSABLE), np.float32(np.nan), raw[rows])[:, ::repeats]
 
 
 def _banned_pairs(records: xr.Dataset, decisions: Sequence[Decision], copies: Sequence[Copy]) -> np.ndarray:

@@ -6,10 +6,12 @@ source, offers it to the other stations. The copy keeps its values, and is teste
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from homog import disk
@@ -53,6 +55,28 @@ def find_copies(
     return copies
 
 
+def with_likelier_sources(
+    copies: list[Copy], read: Callable[[np.ndarray], np.ndarray], trusted: np.ndarray
+) -> list[Copy]:
+    """For months. Of two series that share values with no third, the source is the one whose annual cycle elsewhere is
+    more like that of the shared stretches. A trusted series stays the source.
+    """
+    pairs = Counter(row for copy in copies for row in (copy.row, copy.source))
+
+    def likelier(copy: Copy) -> Copy:
+        if trusted[copy.source] or pairs[copy.row] + pairs[copy.source] > 2:
+            return copy
+        both = read(np.array([copy.source, copy.row]))
+        shared = np.zeros(both.shape[1], bool)
+        for start, stop in copy.spans:
+            shared[start:stop] = True
+        apart = _annual_cycles(both, np.isfinite(both).all(0) & ~shared) - _annual_cycles(both, shared)
+        of_source, of_copy = apart.var(1)
+        return copy._replace(row=copy.source, source=copy.row) if of_copy < of_source else copy
+
+    return [likelier(copy) for copy in copies]
+
+
 def copies_in(result: xr.Dataset, variable: str) -> list[Copy]:
     """In the raw values of a monthly or an annual result."""
     raw, flag = (result[f"{variable}_{part}"].data for part in ("raw", "flag"))
@@ -76,6 +100,12 @@ def copies_in_words(result: xr.Dataset, variable: str) -> list[str]:
         f" ({copy.values:,} {steps}, {dates[copy.spans[0, 0]]} to {dates[copy.spans[-1, 1] - 1]})"
         for copy in sorted(copies_in(result, variable), key=lambda copy: -copy.values)
     ]
+
+
+def _annual_cycles(series: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """On (series, month); NaN for a calendar month that is never used."""
+    table = pd.DataFrame(series.T[used]).groupby(np.flatnonzero(used) % 12).mean()
+    return table.reindex(range(12)).to_numpy().T
 
 
 def _hashes(values: np.ndarray, multiplicative: bool) -> np.ndarray:
