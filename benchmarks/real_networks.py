@@ -17,6 +17,7 @@ import homog
 from homog.network.adjustment.latest import adjust
 from homog.network.noise.whitening import Whitening
 from homog.network.references.departures import compare
+from homog.network.state import slow_share
 from homog.network.trends import network_trend
 from homog.schema import monthly_view
 
@@ -25,19 +26,20 @@ YEAR = np.timedelta64(366, "D")
 
 def whiteness(records: xr.Dataset) -> None:
     """Autocorrelations of the departures, before and after the recorded noise model has prewhitened them."""
-    with patch("homog.pipeline.adjust", wraps=adjust) as last_pass:
+    with patch("homog.network.result.adjust", wraps=adjust) as last_pass:
         result = homog.homogenize(records)
     state, prior, scheduler = last_pass.call_args.args
     departure, noise = scheduler.map(lambda block: compare(block).departure, state), state.noise
     whitened = Whitening(noise)
     fast, gain = whitened(np.nan_to_num(departure)), whitened(noise.unit[:, None])
     innovations, psi = np.zeros_like(fast), np.exp(-1 / state.model.slow_months)
-    mean, variance = np.zeros(len(fast)), np.full(len(fast), prior.slow)
+    slow = slow_share(state, prior)[:, 0]
+    mean, variance = np.zeros(len(fast)), slow
     for month, (value, z) in enumerate(zip(fast.T, gain.T, strict=True)):  # a Kalman filter of the slow part
         error, spread = value - z * mean, z * z * variance + 1
         innovations[:, month] = error / np.sqrt(spread)
         mean = psi * (mean + variance * z * error / spread)
-        variance = psi**2 * variance / spread + prior.slow * (1 - psi**2)
+        variance = psi**2 * variance / spread + slow * (1 - psi**2)
     lags = (1, 2, 3, 4, 6, 12, 24)
     print("lags", lags)
     for name, series in (("departures", departure * np.sqrt(noise.precision)), ("prewhitened", innovations)):

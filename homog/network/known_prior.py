@@ -47,7 +47,7 @@ def _campaigns(previous: xr.Dataset, variable: str, noise: float, model: Model) 
     breaks = break_table(previous, variable).query("documented == 1")
     sizes = np.log(breaks["size"]) if is_multiplicative(previous, variable) else breaks["size"]
     number = np.bincount(year_of(changes["time"].to_numpy()), minlength=years)
-    steps = np.bincount(year_of(breaks["time"].to_numpy()), sizes, years)
-    number = np.maximum(number, steps != 0)  # a change in December shows in the next year
-    mean = steps / np.maximum(number, 1)
-    return dated_campaigns(changes_of(number[None], mean[None], model.change_error * noise**2), noise, model)
+    year = year_of(breaks["time"].to_numpy())
+    number = np.maximum(number, np.bincount(year, minlength=years))  # a change in December shows in the next year
+    mean, square = (np.bincount(year, sizes**power, years)[None] / np.maximum(number, 1) for power in (1, 2))
+    return dated_campaigns(changes_of(number[None], mean, square, model.change_error * noise**2), noise, model)

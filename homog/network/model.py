@@ -46,6 +46,7 @@ class Model:
     # Outliers
     outlier: float = 5.5  # noise, from the running median of the departures
     rain_outlier: float = 8.0  # a storm can strike one gauge alone
+    gross_outlier: float = 30.0  # the same without screening: such a value is kept, but is no evidence
     outlier_window: int = 5  # observed months on either side, in that median
     outlier_clearance: float = 0.5  # share of its excess by which an outlier lies beyond every single neighbour
     outlier_spread: float = 3.0  # its excess, in standard deviations among the neighbours
@@ -56,13 +57,11 @@ class Model:
     pooled_months: int = 240  # of the network's mean fit, added to each station's for each lag
     slow_months: float = 120.0  # the slow part's e-folding time; records tell its growth but hardly this
     slow_km: float = 500.0  # the neighbours' distance at which the slow share has doubled
-    little_slow: float = (
-        0.03  # the slow share below which its prior is flat, and above which it is flat in the logarithm
-    )
+    little_slow: float = 0.03  # the slow share's prior is flat below this, and flat in the logarithm above
     slow_sample: int = 500_000  # months, about, that measure the slow part; a larger network is sampled
     slow_lags: int = 4  # years up to which differences of annual means measure the slow part
     penalty: float = 3.5  # times log N, for the detector whose segments those differences stay within
-    unseen_step: float = 0.95  # long-run standard deviations of the fast noise, below which that detector misses a step
+    unseen_step: float = 0.88  # long-run standard deviations of the fast noise, below which that detector misses a step
 
     # The prior of breaks, until the network has taught its own
     rate: float = 5 / 1200  # a month
@@ -94,6 +93,7 @@ class Model:
     settled: float = 0.15  # noise: the same for each station; one that moves more in the end is left as observed
     many_stations: int = 200  # beyond which these two grow with the fit's own errors
     doubling_slow: float = 0.06  # the slow share that doubles the variance of those errors
+    most_unsettled: float = 0.25  # share of the stations, beyond which the rest have no sound reference either
     extra_passes: int = 6  # for such stations, once the median one has converged
     rise: float = 0.05  # of the objective, for each station, that a pass may show: the error of its measure
     slack: float = 0.005  # the least damping, which keeps Newton's equations regular

@@ -66,14 +66,15 @@ def solve(
             descent.brake(model.last_damping)
         elif converged:
             break
-    joint = descent.joint if (tested & ~unsettled).any() else None
-    return Solution(_left_as_observed(state, unsettled), prior, joint, passes, converged)
+    if not converged and unsettled[tested].mean() > model.most_unsettled:
+        return Solution(_left_as_observed(state, tested), prior, None, passes, False)
+    return Solution(_left_as_observed(state, unsettled), prior, descent.joint, passes, converged)
 
 
 def _error_scale(state: State, prior: Prior) -> float:
     """The unit of the tolerances, in units of a station's noise."""
     model, units = state.model, state.noise.unit[state.stations.tested]
-    of_steps = min(prior.noise / np.median(units), 1) if state.multiplicative else 1  # see `first_prior`
+    of_steps = np.clip(prior.noise / np.median(units), 0.6, 1) if state.multiplicative else 1  # see `first_prior`
     # Slow noise makes the fit's own errors larger. Where passes cost time, they stop the sooner for it.
     of_slow_noise = np.sqrt(1 + prior.slow / model.doubling_slow) if len(units) > model.many_stations else 1
     return float(of_steps * of_slow_noise)

@@ -161,6 +161,14 @@ def test_a_huge_step_such_as_a_change_of_units(network, name, size):
     np.testing.assert_allclose(result[name], network(variable=name)[name], rtol=0.2, atol=0.5)
 
 
+@pytest.mark.parametrize("code", [-99.9, -999.9, -9999])
+def test_an_unscreened_missing_code_is_kept_and_drags_no_station_along(stepped, listed, code):
+    stepped["tavg"][4, 200] = code
+    result = homogenize(stepped, method=Method(checks=False, screen_outliers=False))
+    assert listed(result) == [("C", "2010-05")]
+    np.testing.assert_array_equal(result["tavg"][4], stepped["tavg"][4])
+
+
 def test_a_step_so_large_that_it_hides_the_weather_never_passes_for_none(network):
     status = homogenize(network(("C", "2010-05", -60)), method=Method(checks=False))["tavg_status"].values
     assert status[2] in (Status.ADJUSTED, Status.TOO_FEW_NEIGHBOURS)

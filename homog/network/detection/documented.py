@@ -35,7 +35,7 @@ class Changes(NamedTuple):
     number: Large
     information: Large  # h
     steps: Large  # h z
-    squares: Large  # h z**2
+    squares: Large  # h times the step's mean square, given the data
 
 
 def step_prior(prior: Prior, years: int) -> StepPrior:
@@ -58,7 +58,9 @@ def campaign_level(own: State, prior: Prior) -> np.ndarray | np.float32:
     return np.cumsum(step * (own.mark & int(Mark.DOCUMENTED) != 0), axis=1)
 
 
-def tally_changes(own: State, prior: Prior, changes: np.ndarray, level_score: np.ndarray) -> Changes:
+def tally_changes(
+    own: State, prior: Prior, changes: np.ndarray, level_score: np.ndarray, step_square: np.ndarray
+) -> Changes:
     """`level_score` is each month's derivative of log Z by the level."""
     stations, months = changes.shape
     if not changes.any():
@@ -70,12 +72,13 @@ def tally_changes(own: State, prior: Prior, changes: np.ndarray, level_score: np
     error = _step_error(own, prior)
     # A wide prior absorbs large shifts only, so it counts for no more than the error.
     variance = error + np.minimum(expected.chance * expected.variance, error)
-    return changes_of(number, expected.chance * expected.mean + score * variance, variance)
+    square = ratio(sums_over(changes * step_square, 12), number)
+    return changes_of(number, expected.chance * expected.mean + score * variance, square, variance)
 
 
-def changes_of(number: np.ndarray, step: np.ndarray, variance: np.ndarray | float) -> Changes:
+def changes_of(number: np.ndarray, step: np.ndarray, square: np.ndarray, variance: np.ndarray | float) -> Changes:
     information = number / variance
-    sums = number, information, information * step, information * step**2
+    sums = number, information, information * step, information * square
     return Changes(*np.array(sums, np.float32))
 
 
@@ -92,7 +95,7 @@ def dated_campaigns(changes: Changes, noise: float, model: Model) -> DatedCampai
     kept = usual / (usual + error)
     log_odds = np.log(model.campaign_odds) + (np.log(error / (usual + error)) + kept * mean**2 / error) / 2
     crowd = np.clip((window @ number - 2) / 3, 0, 1)  # two changes make no campaign
-    scatter = window @ (squares - number) / total - mean**2
+    scatter = window @ squares / total - mean**2
     least = (mean / 3) ** 2 + kept * error
     return DatedCampaigns(crowd * expit(log_odds), kept * mean, np.maximum(scatter, least))
 

@@ -42,7 +42,7 @@ def tally(own: State, fit: Fit, prior: Prior) -> Tallies:
         step_squares=np.minimum(found.step_square, limit**2 * chance).sum(1),
         cycle_step_squares=np.minimum(found.cycle_step_square, np.float32(3 * prior.cycle_spread) ** 2 * chance).sum(1),
         documented_breaks=share * (chance * changes).sum(1),
-        changes=tally_changes(own, prior, changes, fit.scores[0]),
+        changes=tally_changes(own, prior, changes, fit.scores[0], found.step_square),
     )
 
 

@@ -35,7 +35,7 @@ def _estimate(block: Block) -> _Estimate:
     own, comparison = block.own, compare(block)
     series = comparison.departure + own.level  # with its steps, which differences barely feel
     precision = scaled_precision(series, kriging_precision(block, comparison), own.model)
-    outlier = outliers(block, series, precision) if own.method.screen_outliers else np.zeros(series.shape, bool)
+    outlier = outliers(block, series, precision)
     outlier = np.repeat(outlier[:, :: own.model.repeats], own.model.repeats, axis=1)
     precision[outlier] = 0
     months = np.count_nonzero(precision, axis=1)
@@ -43,7 +43,9 @@ def _estimate(block: Block) -> _Estimate:
     phi, sigma2 = _fast_part(np.where(precision > 0, series * np.sqrt(precision), np.nan), own.method)
     weight = np.minimum(precision * unit[:, None] ** 2, 1, dtype=np.float32)
     noise = Noise(precision, months, unit, phi, sigma2, cycle_change(weight * comparison.departure + own.cycle, unit))
-    return _Estimate(noise, own.flag | outlier * np.int16(Flag.OUTLIER), np.where(outlier, np.nan, own.adjusted))
+    # Unscreened, a gross value stays in the result. It still leaves the fit, where it would drag its neighbours along.
+    flag = own.flag | outlier * np.int16(Flag.OUTLIER) if own.method.screen_outliers else own.flag
+    return _Estimate(noise, flag, np.where(outlier, np.nan, own.adjusted))
 
 
 def _pooled(noise: Noise, state: State) -> Noise:

@@ -12,7 +12,8 @@ from homog.network.state import Block
 def outliers(block: Block, series: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """The months far from the running median of these departures, and well beyond every single neighbour."""
     own, model = block.own, block.own.model
-    limit = model.rain_outlier if own.multiplicative else model.outlier
+    usual_limit = model.rain_outlier if own.multiplicative else model.outlier
+    limit = usual_limit if own.method.screen_outliers else model.gross_outlier
     row, month = np.nonzero((precision > 0) & own.stations.tested[:, None])
     x, scale = series[row, month], np.sqrt(precision[row, month])
     jump = np.abs(np.diff(x, prepend=x[:1], append=x[-1:]))
