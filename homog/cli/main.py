@@ -40,6 +40,7 @@ COMMANDS = (
     "verify",
 )
 _WITHOUT_INDICES = ("adjust", "inspect", "check", "export", "normals", "series", "trends", "detect")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # as in glibc's malloc.h
 
 
 class _Commands(click.Group):
@@ -79,7 +80,18 @@ def _leave_out_what_xclim_brings() -> None:
             sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
+def _keep_freed_memory() -> None:
+    """glibc gives each large array's pages back at once, and fetching them again takes a tenth of a run."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+
+
 def main() -> None:
+    _keep_freed_memory()
     _leave_out_what_xclim_brings()
     _show_own_warnings_plainly()
     print_any_character()

@@ -29,6 +29,7 @@ class Model:
     candidates: int = 2  # nearest stations considered for each neighbour kept
     least_presence: float = 0.1  # share of a decade in which a candidate reports
     copy_correlation: float = 0.99995  # of first differences; a copy would vouch for a station's every break
+    twin_km: float = 5.0  # within which two equal series are one station's, and are adjusted as copy and source
     kriging_ridge: float = 0.15  # of the least pair variance: neighbours keep errors that differences do not show
     plain_weight: float = 0.2  # share that goes by closeness alone, for the months in which the best are missing
     wettest: float = 10.0  # typical wet months; a larger amount weighs no more, so that no deluge rules a fit
@@ -81,7 +82,7 @@ class Model:
     shared_bias: float = 1.6  # noise: the change of the network's mean error over a record
 
     # Solving. These decide how closely the model is solved, not what it is.
-    hypotheses: int = 5  # on the date of the last break, in the passes
+    hypotheses: int = 6  # on the date of the last break, in the passes
     last_hypotheses: int = 12  # in the last pass, which dates the breaks
     oldest_hypothesis: int = 120  # months, beyond which one hypothesis holds all dates
     noise_passes: int = 2  # that estimate the noise anew; differences hardly feel the later ones

@@ -15,7 +15,7 @@ from homog import disk
 from homog.disk import Large
 from homog.errors import HomogError, shortened
 from homog.network.execution.blocks import Scheduler
-from homog.network.geometry import on_sphere, spatial_order
+from homog.network.geometry import great_circle_km, on_sphere, spatial_order
 from homog.network.model import CELL, DECADE, Model
 from homog.network.references.copies import Copy, find_copies, with_likelier_sources
 from homog.network.state import Mark, Neighbours, Noise, State, Stations, by_calendar_month
@@ -86,9 +86,8 @@ def prepare(
     anomaly, wetness, status, count, fingerprint = scheduler.over_rows(anomalies, shape)
     _require_positions(records, status)
     gridded = records["origin"].values == Origin.GRID if "origin" in records.coords else np.zeros(shape[0], bool)
-    # Twins cannot both be where they claim to be, and nothing tells which one is.
-    twins = pd.Series(fingerprint).duplicated(keep=False).to_numpy() & ~gridded
-    status[(status == Status.ADJUSTED) & twins] = Status.DUPLICATE
+    point = on_sphere(records["lat"].values, records["lon"].values)
+    status[(status == Status.ADJUSTED) & _misplaced_twins(fingerprint, point, model) & ~gridded] = Status.DUPLICATE
     serves = status == Status.ADJUSTED
     status[records["reference_only"].values == 1] = Status.REFERENCE_ONLY
 
@@ -104,7 +103,7 @@ def prepare(
         for start, stop in copy.spans * model.repeats + inside.start:
             mark[copy.row][start:stop] |= int(Mark.COPIED)
 
-    point, row = on_sphere(records["lat"].values, records["lon"].values), np.argsort(fingerprint, kind="stable")
+    row = np.argsort(fingerprint, kind="stable")
     row = row[spatial_order(point[row])]
     nothing, decades = np.broadcast_to(np.float32(0), shape), (shape[0], shape[1] // DECADE)
     nobody, no_weight = np.full((*decades, 1), -1, np.int32), np.zeros((*decades, 1), np.float32)
@@ -133,6 +132,13 @@ def prepare(
         offset=np.zeros((shape[0], shape[1] // CELL, 3), np.float32),
     )
     return Prepared(state, np.argsort(row)[_banned_pairs(records, decisions, copies)])
+
+
+def _misplaced_twins(fingerprint: np.ndarray, point: np.ndarray, model: Model) -> np.ndarray:
+    """Equal series far apart cannot both be where they claim to be, and nothing tells which one is."""
+    _, first, series = np.unique(fingerprint, return_index=True, return_inverse=True)
+    km = great_circle_km(np.linalg.norm(point - point[first[series]], axis=1))
+    return np.isin(series, series[km > model.twin_km])
 
 
 def _usable_values(raw: Large, flag: Large, inside: slice, repeats: int, rows: np.ndarray) -> np.ndarray:

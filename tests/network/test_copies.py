@@ -36,6 +36,15 @@ def test_a_copy_does_not_vouch_for_a_break_and_both_series_are_adjusted(network,
     assert 7 not in result[f"{name}_neighbour"][2]
 
 
+def test_a_whole_copy_at_the_same_site_is_adjusted_like_its_source(network, listed):
+    records = network(("C", "2000-05", 2))
+    for name in ("tavg", "lat", "lon"):
+        records[name].values[7] = records[name].values[2]
+    result = homogenize(records)
+    assert listed(result) == [("C", "2000-05"), ("H", "2000-05")]
+    assert "C and H (360 months" in summary_text(result)
+
+
 def test_the_summary_and_the_report_name_the_pair(network):
     result = homogenize(blend(network(), "tavg", 120))
     words = "C and H (120 months, 1995-01 to 2004-12)"

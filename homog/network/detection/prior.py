@@ -32,13 +32,18 @@ def first_prior(state: State) -> Prior:
 
 
 def tally(own: State, fit: Fit, prior: Prior) -> Tallies:
-    found, changes = fit.posterior, fit.open & (own.mark & int(Mark.DOCUMENTED) != 0)
+    found, is_open = fit.posterior, fit.open
+    if own.stations.copying.any():  # a copy repeats its source's breaks
+        original = own.mark & int(Mark.COPIED) == 0
+        found = found._make(field * original for field in found)
+        is_open = is_open & original
+    changes = is_open & (own.mark & int(Mark.DOCUMENTED) != 0)
     chance, limit = np.maximum(found.probability, 0), np.float32(4 * prior.spread)  # a wild step teaches no more
     share = np.float32(prior.documented / (prior.documented + prior.rate * (1 - prior.documented)))
     return Tallies(
         breaks=sums_over(found.probability, 12),
         steps=sums_over(np.clip(found.step, -limit * chance, limit * chance), 12),
-        months=sums_over(fit.open.astype(np.float32), 12),
+        months=sums_over(is_open.astype(np.float32), 12),
         step_squares=np.minimum(found.step_square, limit**2 * chance).sum(1),
         cycle_step_squares=np.minimum(found.cycle_step_square, np.float32(3 * prior.cycle_spread) ** 2 * chance).sum(1),
         documented_breaks=share * (chance * changes).sum(1),

@@ -11,7 +11,7 @@ from homog import stats
 from homog.network.execution.blocks import Scheduler
 from homog.network.noise.whitening import Whitening
 from homog.network.references.departures import compare
-from homog.network.state import Block, Prior, State, remoteness
+from homog.network.state import Block, Mark, Prior, State, remoteness
 from homog.stats.slow import annual_covariance, slow_sums, slow_variance
 
 _ERRORS = np.linspace(0, 12, 241)  # the shares that are weighed, in standard errors from the least
@@ -69,4 +69,5 @@ def _sums_within_segments(own: State, departure: np.ndarray) -> np.ndarray:
     )
     fast = annual_covariance(noise.phi, noise.sigma2)
     firsts = (0, 6) if own.model.repeats == 1 else (0,)
-    return slow_sums(series / noise.unit[:, None], noise.precision, found.starts, fast, own.model.slow_lags, firsts)
+    weights = noise.precision * (own.mark & int(Mark.COPIED) == 0)
+    return slow_sums(series / noise.unit[:, None], weights, found.starts, fast, own.model.slow_lags, firsts)

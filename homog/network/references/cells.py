@@ -22,6 +22,7 @@ class CellReferences:
         self._neighbours = neighbours
         self._sum = WeightedSum(neighbours.position, neighbours.weight, scheduler)
         self._cover = cover[..., None]
+        self.is_offered = cover > 0
         support = self._sum(self._cover)
         self._per_support = ratio(support > 0, support).astype(np.float32)
 

@@ -41,7 +41,7 @@ class ClimateMap:
         self._in_time = in_time
         self._to_stations = in_space
         self._to_knots = (in_space.T * _balance(ties[0])).tocsr()
-        blocks = [self._to_knots @ matrix @ in_space for matrix in ties]
+        blocks = [self._to_knots @ (matrix @ in_space) for matrix in ties]
         normal = sparse.block_array([blocks[row * degree : (row + 1) * degree] for row in range(degree)])
         self._factors = splu((sparse.eye_array(normal.shape[0]) + normal).tocsc())
 
