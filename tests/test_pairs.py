@@ -146,8 +146,9 @@ def test_updating_and_reprocessing_keep_a_join():
 
 
 def test_likely_joins_are_suggested():
-    (said,) = json.loads(homog.homogenize(network(moved(2, 250))).attrs["warnings"])
+    said, lonely = json.loads(homog.homogenize(network(moved(2, 250))).attrs["warnings"])
     assert "a to b (1980, 5.6 km)" in said
+    assert "a, b stays as observed" in lonely
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from homog.network.detection.fit import Cells, Likelihood, by_month, cells_of, f
 from homog.network.detection.prior import Tallies, tally
 from homog.network.execution.blocks import Scheduler
 from homog.network.references.departures import compare, normals_correction
-from homog.network.state import Block, Prior, State, by_calendar_month, sums_over
-from homog.network.terms import CYCLE, LEVEL, annual_cycle, in_cells, in_cells_with_gaps
+from homog.network.state import Block, Prior, State, by_calendar_month, ratio, sums_over
+from homog.network.terms import CYCLE, LEVEL, annual_cycle, in_cells, in_cells_with_gaps, in_months
 
 
 class Pass(NamedTuple):
@@ -99,6 +99,14 @@ def _fit(block: Block, prior: Prior) -> Pass:
         likelihood=fit.likelihood,
         series=in_cells_with_gaps(comparison.departure + errors, precision),
         errors=in_cells(errors - campaign_level(own, prior)),
-        change=in_cells_with_gaps(change, precision + np.float32(1e-6) * precision.max(1, keepdims=True)),
+        change=_change_in_cells(change, precision),
         pull=np.stack([sums_over(score) for score in fit.scores], axis=-1),
     )
+
+
+def _change_in_cells(change: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """What holds for the whole record is set apart. Seen through gaps, it would seem to vary and never to settle."""
+    weight = precision + np.float32(1e-6) * precision.max(1, keepdims=True)
+    of_cells = sums_over(weight)[:, None]
+    steady = ratio(of_cells, of_cells.sum(2, keepdims=True)) @ in_cells(change)
+    return steady + in_cells_with_gaps(change - np.tile(in_months(steady), of_cells.shape[2]), weight)
