@@ -21,7 +21,7 @@ from homog.archive.result.provenance import installed_versions
 from homog.archive.workspace import Run, Workspace
 from homog.archive.workspace.inputs import read_inputs
 from homog.archive.workspace.surroundings import read_outside
-from homog.config import Job, Products, parse_config
+from homog.config import Job, parse_config
 from homog.errors import HomogError, HomogWarning
 
 __all__ = ["Published", "publish", "reproduce"]
@@ -70,7 +70,7 @@ def publish(job: Job, to: str | Path, progress: Progress = lambda stage, done: N
         record = contents.describe(job.config, workspace.chain(run), target.next_version(name), previous)
         try:
             with workspace.draft() as bag:
-                _assemble(record, run, workspace, target, bag, job.config.products, progress)
+                _assemble(record, run, workspace, target, bag, job, progress)
                 folder = f"{record.label}-{fingerprint(bag)[:8]}"
                 progress("Uploading", 0.9)
                 target.upload(bag, folder, before_listing=lambda: workspace.pin(run, target.address_of(folder)))
@@ -130,21 +130,22 @@ def _cautions(job: Job, workspace: Workspace, run: Run) -> list[str]:
 
 
 def _assemble(
-    record: Record, run: Run, workspace: Workspace, target: Target, bag: Path, products: Products, progress: Progress
+    record: Record, run: Run, workspace: Workspace, target: Target, bag: Path, job: Job, progress: Progress
 ) -> None:
-    from homog.products.configured import write_products
+    from homog.products.configured import check_products, write_products
     from homog.report import write_report
 
     data = bag / "data"
     data.mkdir()
     progress("Checking CF conformity", 0.0)
     with open_result(contents.write_netcdf(record, run, data), lazy=True) as result:
+        check_products(result, job.config.products, job.path)
         progress("Writing tables", 0.2)
         contents.copy_inputs(record, workspace, data)
         contents.write_tables(result, data)
-        if products.wanted:
+        if job.config.products.wanted:
             progress("Making the products", 0.3)
-            write_products(result, products, data / "products")
+            write_products(result, job.config.products, job.path, data / "products")
         progress("Comparing with the last release", 0.4)
         with workspace.draft() as scratch:
             write_changes(record, result, target, scratch, data)

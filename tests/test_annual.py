@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,17 @@ import homog
 from homog import Decision, HomogError, HomogWarning
 from homog.annual import in_months
 from homog.archive.comparison.value import explain
+from homog.config import load_job
 from homog.pipeline import reprocess
+from homog.products import indices, normals, series, trends
+from homog.releases import publish
 from homog.report.figures import Figures
 from homog.report.station_charts import station_charts
 from homog.report.view import View
 from homog.routine.append import update
 from homog.routine.watch import departing_stations
 from homog.schema import Flag, Status, make_records
+from homog.service import run_network
 from homog.simulate import Scenario, simulate_network
 
 YEARS = np.arange("1940", "2020", dtype="datetime64[Y]")
@@ -149,3 +154,64 @@ def test_months_do_not_pass_for_years(tmp_path):
     (tmp_path / "d.csv").write_text("year,month,tavg\n1950,1,9\n")
     with pytest.raises(HomogError, match=r"c\.csv is annual, but .*d\.csv is monthly"):
         homog.read([tmp_path / "c.csv", tmp_path / "d.csv"])
+
+
+def test_products_give_the_years_own_figures_and_no_seasons(gauges, result):
+    for data in (gauges, result):
+        found = series(data)
+        assert found.season.values.tolist() == ["annual"]
+        np.testing.assert_allclose(found.prcp[:, 0], data.prcp, rtol=1e-6)
+        normal = normals(data, "1981-2010")
+        assert normal.month.values.tolist() == ["annual"]
+        np.testing.assert_allclose(normal.prcp[:, 0], data.prcp.sel(time=slice("1981", "2010")).mean("time"), rtol=1e-6)
+        with pytest.raises(HomogError, match="need daily values, and these are annual"):
+            indices(data)
+    found = series(result).sel(season="annual")
+    assert np.argwhere(found.prcp_filled.values).tolist() == [[1, 20], [2, 30]]
+    margin = np.log(found.prcp_upper[0] / found.prcp[0])
+    np.testing.assert_allclose(margin, result.prcp_adjustment_uncertainty[0], atol=1e-5)
+
+
+def test_the_trend_of_annual_means():
+    warming = 9 + 0.02 * np.arange(80)[None]
+    records = make_records(["a"], YEARS, {"tavg": warming}, frequency="annual", lat=50, lon=0)
+    np.testing.assert_allclose(series(records).tavg[:, 0], warming, rtol=1e-6)
+    for network in (False, True):
+        assert trends(records, network=network).tavg.item() == pytest.approx(2, abs=1e-4)
+
+
+def configure(gauges, folder, variable, products):
+    table = homog.to_frame(gauges)[["station", "year"]].assign(value=homog.to_frame(gauges)["prcp"])
+    table["value"] = table["value"] if variable == "prcp" else np.log(table["value"])
+    table.round(2).to_csv(folder / "a.csv", index=False)
+    places = pd.DataFrame({"station": gauges.station_id, "lat": gauges.lat, "lon": gauges.lon})
+    places.to_csv(folder / "s.csv", index=False)
+    (folder / "n.toml").write_text(
+        f'workspace = "ws"\n[source]\nprovider = "files"\npaths = ["a.csv"]\nstations = "s.csv"\n'
+        f'variables = ["{variable}"]\n[products]\n{products}\n'
+        '[publication]\ntitle = "Years"\ncreators = ["A service"]\npublisher = "A service"\nlicence = "CC-BY-4.0"\n'
+    )
+    return load_job(folder / "n.toml")
+
+
+@pytest.mark.parametrize("variable", ["tavg", "prcp"])
+def test_years_are_released_with_their_products(gauges, command, tmp_path, variable):
+    products = 'series = true\ntrends = ["all"]\nnormals = ["1981-2010"]\nbase = "1961-1990"\nformats = ["csv", "nc"]'
+    job = configure(gauges, tmp_path, variable, products)
+    result = homog.open_result(run_network(job).run.result_path)
+    data = Path(publish(job, tmp_path / "releases").address, "data")
+    assert command("verify", data.parent, "--reproduce").exit_code == 0
+    released = pd.read_csv(data / "products/series.csv").query("station == 'a'")
+    np.testing.assert_allclose(released["value"], result[variable][0], rtol=1e-4)
+    assert pd.read_csv(data / "products/trends_all.csv")["season"].tolist() == ["annual"] * 6
+    assert {"date": "1940/2019", "dateType": "Collected"} in json.loads((data / "datacite.json").read_text())["dates"]
+
+
+@pytest.mark.parametrize(
+    ("products", "cause"),
+    [("indices = true", "these are annual"), ('trends = ["1801-1900"]', "trends 1801-1900 lies outside")],
+)
+def test_products_that_cannot_be_are_refused_before_the_work(gauges, tmp_path, monkeypatch, products, cause):
+    monkeypatch.delattr("homog.routine.work.Work.make")
+    with pytest.raises(HomogError, match=rf"n\.toml: \[products\] cannot be made: .*{cause}"):
+        run_network(configure(gauges, tmp_path, "prcp", products))

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from homog.annual import in_months, is_annual
 from homog.days import monthly_records
 from homog.options import Method
 from homog.products.data import Period, is_result, on_steps
-from homog.schema import UNUSABLE, Flag, monthly_view
+from homog.schema import UNUSABLE, Flag, description
 
 SEASONS = {"DJF": [0, 1, 2], "MAM": [3, 4, 5], "JJA": [6, 7, 8], "SON": [9, 10, 11], "annual": list(range(1, 13))}
 """Their places in a year of `Months`."""
@@ -32,12 +33,12 @@ def months_in(data: xr.Dataset, variable: str, period: Period) -> Iterator[Month
     steps = np.arange(np.datetime64(f"{period.first - 1:04}-12"), np.datetime64(f"{period.last + 1:04}-01"))
     in_years = 12 * np.arange(len(period.years))[:, None] + np.arange(13)
     size = max(1, _VALUES_AT_A_TIME // max(data.sizes["time"], len(steps)))
+    # A year's total is shared out among its months, so that they add up to it again.
+    months_a_value = 12 if is_annual(data) and description(data, variable).total else 1
     for start in range(0, data.sizes["station"], size):
         block = data.isel(station=slice(start, start + size)).assign_attrs(variables=variable)
-        if is_result(block):
-            monthly = monthly_view(block)
-        else:
-            monthly = monthly_records(block, Method()) if block.attrs["frequency"] == "daily" else monthly_view(block)
+        has_only_days = block.attrs["frequency"] == "daily" and not is_result(block)
+        monthly = monthly_records(block, Method()) if has_only_days else in_months(block)
         flags = monthly[f"{variable}_flag"].values
         values = monthly[variable].values
         if is_result(block):
@@ -47,7 +48,8 @@ def months_in(data: xr.Dataset, variable: str, period: Period) -> Iterator[Month
         else:
             values = np.where(flags & int(UNUSABLE), np.nan, values)
             parts = values, values, np.full(values.shape, np.nan), np.zeros(values.shape)
-        yield Months(*(on_steps(part, monthly["time"].values, steps)[:, in_years] for part in parts))
+        months = Months(*(on_steps(part, monthly["time"].values, steps)[:, in_years] for part in parts))
+        yield months._replace(values=months.values / months_a_value, raw=months.raw / months_a_value)
 
 
 def mean_of(values: np.ndarray, axis: int, least: float = 1) -> np.ndarray:
@@ -65,7 +67,7 @@ def shares(values: np.ndarray, by_ratio: bool) -> np.ndarray:
 def _filled_share(result: xr.Dataset, variable: str, monthly_flags: np.ndarray, months: np.ndarray) -> np.ndarray:
     """A month that lacked one day's rain is mostly observed."""
     filled = monthly_flags & int(Flag.FILLED) != 0
-    if result.attrs["frequency"] == "monthly" or not filled.any():
+    if result.attrs["frequency"] != "daily" or not filled.any():
         return filled.astype(float)
     starts = np.searchsorted(result["time"].values, months)
     present = np.isfinite(result[variable].values)

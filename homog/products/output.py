@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from homog.annual import is_annual
 from homog.archive.files import atomic_path
 from homog.archive.result.provenance import JSON_PARTS
 from homog.archive.result.tables import write_table
@@ -72,6 +73,8 @@ def product(
             own = {"units": "1"} if end in _NUMBERS else {k: v for k, v in attrs.items() if not end or "units" in k}
             own["long_name"] = (_IN_ITS_UNITS | _NUMBERS)[end].format(attrs["long_name"])
             found[name + end] = ("station", *axes), values.astype(np.float32), own
+    if is_annual(data):  # years say nothing of their months and seasons
+        found = found.sel({dim: ["annual"] for dim in ("season", "month") if dim in axes})
     stations = {name: ("station", data[name].values) for name in _STATIONS}
     found = found.isel(station=0) if network else found.assign_coords(stations | {"station": stations["station_id"]})
     origin = "homogenized station records" if is_result(data) else "station records as they were read"

@@ -94,7 +94,7 @@ class Figures:
         return number(value, 1 if self.view.by_ratio else 2, signed=True)
 
     def _normal_rows(self, parts: np.ndarray) -> Rows:
-        raw, adjusted, lower, upper = parts[:, [0] if self.view.is_annual else [*range(12), -1]]  # see `in_months`
+        raw, adjusted, lower, upper = parts[:, [-1] if self.view.is_annual else [*range(12), -1]]
         rows = {"Raw": raw, "Adjusted": adjusted, "Margin": (upper - lower) / 2}
         return [
             [label, *(number(x, self.decimals) for x in row)] for label, row in rows.items() if np.isfinite(row).any()
@@ -105,7 +105,7 @@ class Figures:
         return [
             [*row[:3], f"{row[3]} to {row[4]}"]
             for row, known in zip(texts, np.isfinite(parts[1]), strict=True)
-            if known and (row[0] == "Year" or not self.view.is_annual)
+            if known
         ]
 
     @cached_property

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -104,6 +103,10 @@ class Work:
         self._advance("Reading", 0.15)
         read = partial(read_inputs, self.job.config, inputs, self.workspace.input_path)
         records = self.observer.step("read", lambda: read("auto" if self.kind == "full" else False))
+        if self.job.config.products.wanted:
+            from homog.products.configured import check_products
+
+            check_products(records, self.job.config.products, self.job.path, has_all_years=self.kind == "full")
         # An update applies no new decision, so a slip in one must not stop it.
         decisions = self.job.decisions if self.kind != "update" else ()
         named = [d.station for d in decisions]
@@ -216,12 +219,11 @@ class Work:
         return "\n  ".join([f"Departing from their neighbours, and not adjusted for it: {len(lines):,}", *lines])
 
     def _settle(self, run: Run, summary: str, failures: tuple[str, ...], computed: bool) -> Outcome:
-        held_by, news = () if self.accept else failures, []
-        if not held_by and self.workspace.latest_id() != run.id:
-            news = self._newly_departing(run)
-            self.workspace.point_at(run, overruled=failures)
+        """The pointer moves last, so that the latest run has all that the config asks for."""
+        held_by = () if self.accept else failures
+        becomes_latest = not held_by and self.workspace.latest_id() != run.id
+        if becomes_latest:
             summary += "".join(f"\nAccepted although: {failure}" for failure in failures)
-        self.recorder.departing(news)
         if self.job.config.report:
             if not self.workspace.report_folder(run).exists():
                 self.observer.step("report", lambda: self._report(run))
@@ -229,6 +231,10 @@ class Work:
         if self.job.config.products.wanted:
             self.observer.step("products", lambda: self._products(run))
             summary += f"\n\nProducts: {self.workspace.products_folder(run)}"
+        if becomes_latest:
+            news = self._newly_departing(run)
+            self.workspace.point_at(run, overruled=failures)
+            self.recorder.departing(news)
         self.recorder.ended(run, held_by)
         return Outcome(run, summary, computed, held_by)
 
@@ -241,10 +247,11 @@ class Work:
             return
         self._advance("Making the products", 0.98)
         with self.workspace.draft() as folder, open_result(run.result_path, lazy=True) as result:
-            write_products(result, wanted, folder)
+            write_products(result, wanted, self.job.path, folder)
             (folder / "products.json").write_text(wanted.model_dump_json())
             target.parent.mkdir(exist_ok=True)
-            shutil.rmtree(target, ignore_errors=True)
+            if target.exists():
+                target.rename(folder.with_name("replaced"))  # at once: half of it could pass for the whole
             folder.rename(target)
 
     def _report(self, run: Run) -> None:

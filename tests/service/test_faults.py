@@ -215,3 +215,22 @@ def test_a_workspace_of_format_version_2_opens_and_can_be_updated_and_reviewed(t
     old, new = (open_result(run.result_path) for run in (latest, update_network(job).run))
     assert new.tavg[:, :-1].equals(old.tavg)
     assert float(new.tavg[1, -1]) == pytest.approx(-2.8, abs=0.5)
+
+
+@pytest.mark.parametrize("writer", ["homog.report.write_report", "homog.products.configured.write_product"])
+def test_a_run_whose_report_or_products_fail_is_not_the_latest(site, monkeypatch, writer):
+    def fail(*arguments):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    first = site.workspace.latest()
+    site.serve(site.records + 0.5)
+    site.configure('[products]\ntrends = ["all"]', top="report = true")
+    with monkeypatch.context() as patch:
+        patch.setattr(writer, fail)
+        with pytest.raises(HomogError, match="No space left"):
+            run_network(site.job())
+    assert site.workspace.latest() == first
+    outcome = run_network(site.job())
+    assert not outcome.computed
+    assert site.workspace.latest() == outcome.run != first
+    assert (site.workspace.products_folder(outcome.run) / "trends_all.csv").is_file()

@@ -110,7 +110,7 @@ def write_tables(result: xr.Dataset, data: Path) -> None:
     write_breaks(result, tables / "breaks.csv", variables)
     write_checks(check_table(result), tables / "checks.csv")
     write_stations(result, tables / "stations.csv", variables)
-    if set(variables) & set(TEMPERATURES):
+    if set(variables) & set(TEMPERATURES) and result.attrs["frequency"] != "annual":
         write_layout(result, data / "ghcnm", "ghcnm", variables)
 
 

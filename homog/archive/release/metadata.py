@@ -75,7 +75,7 @@ def datacite(record: Record, attrs: Mapping[str, Any]) -> dict[str, Any]:
     """DataCite's schema 4.7 as JSON. `attrs` are the NetCDF file's."""
     about = record.publication
     descriptions = {"Abstract": attrs["summary"], "Methods": attrs["history"], "Other": about.source_credit}
-    digits = len("1961-01-31" if attrs["frequency"] == "daily" else "1961-01")
+    digits = len({"daily": "1961-01-31", "monthly": "1961-01", "annual": "1961"}[attrs["frequency"]])
     period = f"{attrs['time_coverage_start'][:digits]}/{attrs['time_coverage_end'][:digits]}"
     sides = {"southBoundLatitude": "lat_min", "northBoundLatitude": "lat_max"}
     sides |= {"westBoundLongitude": "lon_min", "eastBoundLongitude": "lon_max"}

@@ -58,7 +58,9 @@ def joint_fits(state: State, prior: Prior, fits: Pass, geometry: Geometry) -> Jo
 
     def joint_fit(smoother: Smoother, term: slice, in_time: np.ndarray, bias_size: float) -> JointFit:
         climate = ClimateMap(geometry.patterns.scaled(sizes), in_time, geometry.references, smoother.precision_times)
-        bias = SharedBias(smoother.long_run_information * geometry.references.is_offered, fits.errors[:][..., term], bias_size)
+        bias = SharedBias(
+            smoother.long_run_information * geometry.references.is_offered, fits.errors[:][..., term], bias_size
+        )
         return JointFit(smoother, geometry.references, climate, bias, model.slack)
 
     in_time = polynomials(state.offset.shape[1], model.map_degree)

@@ -24,6 +24,11 @@ _DAYS_AT_A_TIME = 2_000_000
 _ENOUGH_OF_THE_BASE = 0.7
 
 
+def require_days(data: xr.Dataset) -> None:
+    if (frequency := data.attrs["frequency"]) != "daily":
+        raise HomogError(f"The indices need daily values, and these are {frequency}.")
+
+
 def indices(
     data: Data,
     base: Years = "1961-1990",
@@ -39,11 +44,11 @@ def indices(
     `base` is the period of the percentiles. Any name like "r25mm" counts the days with that much rain. If `compare`, a
     result also gives NAME_raw, and the 90% interval NAME_lower to NAME_upper. `options` are those of `homog.read`.
     """
+    data = opened(data, variable, **options)
+    require_days(data)
+
     from homog.products.extremes.definitions import OF_PERCENTILES, Block  # xclim takes seconds to load
 
-    data = opened(data, variable, **options)
-    if data.attrs["frequency"] != "daily":
-        raise HomogError("The indices need daily values, and these are monthly.")
     chosen, years, compare = _chosen(index, variables_of(data)), period_of(period, data), compare and is_result(data)
     relative = sorted({chosen[name].needs for name in OF_PERCENTILES if name in chosen})
     reference = period_of(base, data, "base") if relative else years
