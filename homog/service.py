@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from homog._version import __version__
 from homog.archive import open_result
 from homog.archive.comparison.causes import changed_settings
 from homog.archive.workspace import Run, Workspace
 from homog.config import Job, parse_config
 from homog.errors import HomogError, HomogWarning, shortened
+from homog.fingerprint import method_fingerprint
 from homog.options import Decision
 from homog.routine.changes import has_new_data, newly_decided
 from homog.routine.work import Observer, Outcome, Work, working
@@ -29,7 +29,9 @@ def run_network(job: Job, *, accept: bool = False, force: bool = False, observer
         full_runs = (run for run in map(work.workspace.run, work.workspace.run_ids()[::-1]) if run.kind == "full")
         last = next(full_runs, None)
         if last and not force and _would_be_the_same(last, job, inputs):
-            return work.reuse(last, "inputs, config, decisions and version are unchanged")
+            return work.reuse(last, "inputs, config, decisions and code are unchanged")
+        if last and last.method_fingerprint != method_fingerprint():
+            work.notes.append(f"homog's code or its numerical libraries have changed since run {last.id}.")
 
         from homog.pipeline import homogenize
 
@@ -161,7 +163,7 @@ def _has_read(run: Run, inputs: list[Input]) -> bool:
 def _would_be_the_same(run: Run, job: Job, inputs: list[Input]) -> bool:
     return (
         _has_read(run, inputs)
-        and run.version == __version__
+        and run.method_fingerprint == method_fingerprint()
         and run.decisions == job.decisions
         and not changed_settings(run.config, job.config.resolved())
         and run.is_whole()

@@ -22,6 +22,7 @@ from homog.archive.workspace.inputs import pull_inputs, read_inputs
 from homog.archive.workspace.surroundings import Outside, pull_outside, read_outside
 from homog.config import Job
 from homog.errors import HomogError, shortened
+from homog.fingerprint import method_fingerprint
 from homog.netcdf_names import netcdf_file
 from homog.options import Decision
 from homog.routine.changes import newly_decided
@@ -131,6 +132,7 @@ class Work:
                 kind=self.kind,
                 created=utc_now(),
                 version=__version__,
+                method_fingerprint=method_fingerprint(),
                 flow_run_id=self.observer.flow_run_id,
                 config=config.resolved(),
                 decisions=tuple(decisions),

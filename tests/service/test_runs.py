@@ -54,7 +54,7 @@ def test_nothing_is_computed_when_nothing_that_matters_changed(site, provider):
     assert "Nothing to compute" in outcome.summary
 
 
-@pytest.mark.parametrize("change", ["inputs", "config", "decisions", "version", "force"])
+@pytest.mark.parametrize("change", ["inputs", "config", "decisions", "code", "force"])
 def test_each_kind_of_change_makes_a_new_run_and_leaves_the_old(site, monkeypatch, change):
     first = site.workspace.latest()
     before = {file: file.read_bytes() for file in first.folder.iterdir()}
@@ -64,13 +64,22 @@ def test_each_kind_of_change_makes_a_new_run_and_leaves_the_old(site, monkeypatc
         site.configure("[method]\nneighbours = 5")
     elif change == "decisions":
         site.decide(force(site, site.ids[0]))
-    elif change == "version":
-        monkeypatch.setattr(service, "__version__", "99")
+    elif change == "code":
+        monkeypatch.setattr(service, "method_fingerprint", lambda: "another")
     outcome = run_network(site.job(), force=change == "force")
     assert site.workspace.runs() == [first, outcome.run]
     assert site.workspace.latest() == outcome.run
     assert {file: file.read_bytes() for file in first.folder.iterdir()} == before
-    assert change in ("version", "force") or f"\n{change}: " in outcome.summary
+    assert change in ("code", "force") or f"\n{change}: " in outcome.summary
+    assert ("libraries have changed" in outcome.summary) == (change == "code")
+
+
+def test_a_run_without_a_fingerprint_is_computed_again(site):
+    path = site.workspace.latest().folder / "run.json"
+    fields = json.loads(path.read_text())
+    assert fields.pop("method_fingerprint") == service.method_fingerprint()
+    path.write_text(json.dumps(fields))
+    assert [run_network(site.job()).computed for _ in range(2)] == [True, False]
 
 
 def test_a_run_says_what_is_new(new_site):

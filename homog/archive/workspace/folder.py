@@ -68,6 +68,7 @@ class Run(BaseModel):
     kind: Kind
     created: str  # UTC, ISO 8601
     version: str  # of homog
+    method_fingerprint: str | None = None  # None in earlier runs; an earlier homog passes over the key
     flow_run_id: str | None = None
     parent: str | None = None  # the run that an update or a reprocessing started from
     stations: tuple[str, ...] = ()  # those reprocessed
