@@ -16,6 +16,7 @@ from homog.sources.text import warn
 
 _VALUES_AT_ONCE = 1 << 20
 BYTES_A_VALUE = 6  # with its flags
+BYTES_A_VALUE_IN_A_RUN = 45  # of temporary files, from reading to the result
 _LONGEST_SILENCE_YEARS = 100
 
 
@@ -62,6 +63,23 @@ def check_size(name: str, stations: int, time: np.ndarray, variables: int = 1) -
         )
     what = f"{name}: {stations:,} stations from {time[0]} to {time[-1]}"
     limits.check_memory(stations * len(time) * variables * BYTES_A_VALUE, what, "Choose stations with --only.")
+
+
+def refuse_almost_empty(name: str, blocks: Sequence[Block], stations: int, time: np.ndarray) -> None:
+    """Time and space go by the grid's cells, however few of them hold a value."""
+    if stations * len(time) <= limits.SMALL_GRID_VALUES:
+        return
+    least = stations * max(limits.LEAST_SHARE_FILLED * len(time), limits.LEAST_VALUES_A_STATION)
+    count = 0
+    for block in blocks:
+        count += sum(int(_held(block, rows).sum()) for rows in _slices(block))
+        if count >= least:
+            return
+    raise HomogError(
+        f"{name}: the network is almost all empty: {stations:,} stations from {time[0]} to {time[-1]} have only"
+        f" {count:,} values, {count / stations:,.1f} each. Does the column of ids name stations, and not rows? If not,"
+        " name the right one with --column station=HEADING. Else choose stations with --only, or read a shorter period."
+    )
 
 
 def note_future_dates(blocks: Sequence[Block], time: np.ndarray) -> None:

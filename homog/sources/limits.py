@@ -15,6 +15,9 @@ WHOLE_FILE_BYTES = 8 * 10**9  # for formats that are not streamed
 TABLE_COLUMNS = 200_000
 SHEET_CELLS = 50_000_000
 GRID_VALUES = 2_500_000_000  # stations times time steps
+SMALL_GRID_VALUES = 50_000_000  # up to these, a grid may be as empty as it likes
+LEAST_SHARE_FILLED = 0.005  # of a larger one; GHCN-Daily, on its axis from 1763, has ten times that
+LEAST_VALUES_A_STATION = 2  # likewise, on average: on an axis of years, one value is already a larger share
 FIRST_YEAR, LAST_YEAR = 100, 9998
 
 

@@ -89,7 +89,8 @@ def read(
         standard_name: its CF standard name, or a mapping likewise.
         long_name: what the report and the files call it, or a mapping likewise.
         total: whether a month of it is the sum of the days, not their mean.
-        lazy: whether the series are dask arrays, over a temporary NetCDF file; "auto" for large networks alone.
+        lazy: whether the series are dask arrays, over a temporary NetCDF file; "auto" for large networks alone,
+            and then the disk must have room for homogenizing them too.
 
     Raises:
         HomogError: naming the file, the line and the cause, for faulty or ambiguous input.
@@ -136,10 +137,15 @@ def records_of(findings: Findings, request: Request, stations: Inputs | None, hi
     variables = _variables(findings, request)
     check_declaration(findings.blocks, request)
     ids = sorted({station for block in findings.blocks for station in block.ids})
-    time, frequency = grid.time_axis(findings.blocks), grid.frequency_of(findings.blocks)
-    lazy = len(ids) * len(time) * len(variables) > store.MOST_IN_MEMORY if request.lazy == "auto" else request.lazy
-    if lazy:
-        disk.require_space(grid.BYTES_A_VALUE * len(ids) * len(time) * len(variables), findings.name)
+    time = grid.time_axis(findings.blocks)
+    frequency = grid.frequency_of(findings.blocks)
+    grid.refuse_almost_empty(findings.name, findings.blocks, len(ids), time)
+    cells = len(ids) * len(time) * len(variables)
+    lazy = cells > store.MOST_IN_MEMORY if request.lazy == "auto" else request.lazy
+    if lazy and request.lazy == "auto":  # as the commands ask, which go on to homogenize
+        disk.require_space(grid.BYTES_A_VALUE_IN_A_RUN * cells, f"a run on {findings.name}")
+    elif lazy:
+        disk.require_space(grid.BYTES_A_VALUE * cells, findings.name)
     else:
         grid.check_size(findings.blocks[0].name, len(ids), time, len(variables))
     _note_odd_ids(ids, request)
