@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from homog.archive.files import temporary_folder
 from homog.archive.release import contents, metadata
 from homog.archive.release.bag import fingerprint, payload_path, seal
 from homog.archive.release.changes import write_changes
@@ -87,7 +87,7 @@ def reproduce(folder: Path, record: Record, progress: Progress = lambda stage, d
     def locate(sha256: str) -> Path:
         return payload_path(folder, record.input_paths.get(sha256, sha256))
 
-    with tempfile.TemporaryDirectory() as temporary:
+    with temporary_folder() as temporary:
         result = xr.Dataset()
         for number, step in enumerate(record.runs):
 

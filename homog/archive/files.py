@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import glob
 import os
 import secrets
 import shutil
 import stat
+import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
+from homog import disk
 from homog.errors import HomogError
 
-ABANDONED_AFTER_SECONDS = 24 * 3600
+ABANDONED_AFTER_SECONDS = 24 * 3600  # where no lock tells whether the writer lives
+_PARTIALS = f".*.{'[0-9a-f]' * 12}.partial"
 
 
 @contextmanager
@@ -24,8 +28,7 @@ def atomic_path(path: str | Path, *, may_be_empty: bool = False) -> Iterator[Pat
     An empty file means that a library has failed in silence, or has written elsewhere.
     """
     target = Path(path).resolve()  # write through a link
-    partial = _claim_partial(target, path)
-    try:
+    with _claim_partial(target, path) as partial:
         yield partial
         if not may_be_empty and not partial.stat().st_size:
             raise _unwritable(path, "nothing arrived in the file")
@@ -34,10 +37,6 @@ def atomic_path(path: str | Path, *, may_be_empty: bool = False) -> Iterator[Pat
         if target.exists():
             partial.chmod(stat.S_IMODE(target.stat().st_mode))
         partial.replace(target)
-    except OSError as error:
-        raise _unwritable(path, error.strerror or str(error)) from error
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -47,8 +46,7 @@ def adding_files(folder: Path) -> Iterator[Path]:
         raise _unwritable(folder, "it is a file, and this format needs a folder")
     is_new = not folder.exists()
     home = folder.parent if is_new else folder
-    draft = home / f".homog.{secrets.token_hex(6)}.partial"
-    try:
+    with _explain_failure(folder), _reserve_name(home, "homog") as draft:
         draft.mkdir(parents=True)
         yield draft
         if is_new:
@@ -59,10 +57,17 @@ def adding_files(folder: Path) -> Iterator[Path]:
             raise _unwritable(folder, f"it already holds {taken[0]}. Name a new folder")
         for path in made:
             path.rename(folder / path.name)
-    except OSError as error:
-        raise _unwritable(folder, error.strerror or str(error)) from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+
+
+def temporary_folder() -> AbstractContextManager[str]:
+    """One that the next process removes if this one is killed."""
+    return tempfile.TemporaryDirectory(dir=disk.scratch_folder())
+
+
+def clear_temporary_folders() -> None:
+    """Remove those of killed processes, as claiming one's own does."""
+    with suppress(OSError):
+        disk.scratch_folder()
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
@@ -76,27 +81,67 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] 
         seen.add(target)
         if target.exists() and any(target.samefile(source) for source in sources):
             raise _unwritable(path, "it is one of the inputs")
-        _claim_partial(target, path).unlink()
+        with _claim_partial(target, path):
+            pass
 
 
-def _claim_partial(target: Path, shown: str | Path) -> Path:
-    stem = f".{target.name[:50].encode('ascii', 'replace').decode().replace('?', '_')}."
-    partial = target.with_name(f"{stem}{secrets.token_hex(6)}.partial") if target.name else target
-    try:
+@contextmanager
+def _claim_partial(target: Path, shown: str | Path) -> Iterator[Path]:
+    with _explain_failure(shown):
         if target.exists() and not target.is_file():
             raise _unwritable(shown, "it is a folder" if target.is_dir() else "it is not a regular file")
         if not target.parent.is_dir():
             raise _unwritable(shown, f"there is no folder {target.parent}")
         if target.exists() and not os.access(target, os.W_OK):
             raise _unwritable(shown, "it is read-only")
-        partial.touch(exist_ok=False)
-    except OSError as error:
-        raise _unwritable(shown, error.strerror or str(error)) from error
-    for left_by_a_killed_process in target.parent.glob(f"{glob.escape(stem)}{'[0-9a-f]' * 12}.partial"):
+        stem = target.name[:50].encode("ascii", "replace").decode().replace("?", "_")
+        with _reserve_name(target.parent, stem) as partial:
+            partial.touch(exist_ok=False)
+            yield partial
+
+
+@contextmanager
+def _reserve_name(folder: Path, stem: str) -> Iterator[Path]:
+    """A hidden name, with a lock beside it as a sign of life: HDF5 wants to lock the file itself."""
+    _clear_abandoned(folder)
+    partial = folder / f".{stem}.{secrets.token_hex(6)}.partial"
+    lock = Path(f"{partial}.lock")
+    with ExitStack() as stack:
+        stack.callback(remove_quietly, lock)
+        try:
+            stack.enter_context(FileLock(lock))
+        except (OSError, NotImplementedError):  # a file system without locks still takes outputs
+            remove_quietly(lock)
+        stack.callback(remove_quietly, partial)
+        yield partial
+
+
+def _clear_abandoned(folder: Path) -> None:
+    for lock in folder.glob(f"{_PARTIALS}.lock"):
+        with suppress(OSError, NotImplementedError):  # in use, or another user's
+            with FileLock(lock, blocking=False):
+                remove_quietly(lock.with_suffix(""))
+            remove_quietly(lock)
+    for partial in folder.glob(_PARTIALS):
         with suppress(OSError):
-            if time.time() - left_by_a_killed_process.stat().st_mtime > ABANDONED_AFTER_SECONDS:
-                left_by_a_killed_process.unlink()
-    return partial
+            is_old = time.time() - partial.stat().st_mtime > ABANDONED_AFTER_SECONDS
+            if is_old and not Path(f"{partial}.lock").exists():
+                remove_quietly(partial)
+
+
+def remove_quietly(path: Path) -> None:
+    """A file or a folder, as far as that can be done."""
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
+
+
+@contextmanager
+def _explain_failure(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise _unwritable(path, error.strerror or str(error)) from error
 
 
 def _unwritable(path: str | Path, cause: str) -> HomogError:

@@ -111,13 +111,14 @@ def adjust(
     Each station is compared with its neighbours, and adjusted to its latest segment. The method's defaults adapt to
     the data and are meant to be left alone.
     """
-    from homog.archive.files import check_outputs
+    from homog.archive.files import check_outputs, clear_temporary_folders
 
     for path in outputs:
         if path.suffix.lower() not in (*_NETCDF, ".csv"):
             raise HomogError(f"{path}: the output's name must end in .nc or .csv.")
     if (surroundings_stations or surroundings_units) and not surroundings:
         raise HomogError("--surroundings-stations and --surroundings-units need --surroundings.")
+    clear_temporary_folders()
     written = [*outputs, *([breaks] if breaks else [])]
     check_outputs(
         written,

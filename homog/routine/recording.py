@@ -10,7 +10,7 @@ from pathlib import Path
 
 from homog.archive.result.provenance import utc_now, without_credentials
 from homog.archive.workspace import Departure, Run, Workspace
-from homog.archive.workspace.attempts import Attempt, attempts_of, forget_process, new_attempt
+from homog.archive.workspace.attempts import Attempt, attempts_of, new_attempt
 from homog.archive.workspace.folder import Kind
 from homog.config import Contact, Event
 from homog.errors import HomogError, first_few
@@ -98,5 +98,4 @@ def _tell_of_the_killed(workspace: Workspace, recorder: Recorder) -> None:
     for attempt in attempts_of(workspace):
         if attempt.state == "interrupted" and attempt.path and not attempt.finished:
             attempt.note(state=attempt.state, cause=attempt.cause, finished=attempt.started)
-            forget_process(attempt.path)
             recorder.tell_failure(attempt)

@@ -15,10 +15,12 @@ from homog._version import __version__
 from homog.archive import open_result, summary_text, write_result
 from homog.archive.comparison.difference import compare
 from homog.archive.comparison.gates import failed_gates
+from homog.archive.files import clear_temporary_folders
 from homog.archive.result.provenance import utc_now
 from homog.archive.workspace import Departure, Run, Workspace
 from homog.archive.workspace.folder import Kind
 from homog.archive.workspace.inputs import pull_inputs, read_inputs
+from homog.archive.workspace.pruning import clear_unused_inputs
 from homog.archive.workspace.surroundings import Outside, pull_outside, read_outside
 from homog.config import Job
 from homog.errors import HomogError, shortened
@@ -65,6 +67,7 @@ class Outcome:
 def working(job: Job, kind: Kind, accept: bool, observer: Observer | None) -> Iterator[Work]:
     """One recorded attempt, under the workspace's lock."""
     with recorded(kind, job.contact) as recorder:
+        clear_temporary_folders()
         workspace = Workspace(job.workspace)
         if kind != "full":
             workspace.require_latest()  # before the lock makes a workspace of a mistyped name
@@ -98,7 +101,13 @@ class Work:
             return own + pull_outside(self.job.config, self.workspace, own)
 
         advance(0)
-        return self.observer.step("pull", pull)
+        inputs = None
+        try:
+            inputs = self.observer.step("pull", pull)
+        finally:
+            # A pull that breaks off has not reached all the downloads that the next one can use.
+            clear_unused_inputs(self.workspace, keep_downloads=inputs is None)
+        return inputs
 
     def read(self, inputs: list[Input]) -> xr.Dataset:
         self._advance("Reading", 0.15)

@@ -5,6 +5,7 @@ import json
 import os
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 import tarfile
@@ -234,3 +235,61 @@ def test_a_run_whose_report_or_products_fail_is_not_the_latest(site, monkeypatch
     assert not outcome.computed
     assert site.workspace.latest() == outcome.run != first
     assert (site.workspace.products_folder(outcome.run) / "trends_all.csv").is_file()
+
+
+STOPPED_RUN = """
+import os, pkgutil, signal, sys
+from homog.config import load_job
+from homog.service import run_network
+
+owner, name, number, config = sys.argv[1:]
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if name:
+    setattr(pkgutil.resolve_name(owner), name, lambda *_, **__: (os.kill(os.getpid(), int(number)), signal.pause()))
+run_network(load_job(config))
+"""
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "stop"),
+    [
+        ("homog.sources.pull.store:Store", "holds", signal.SIGKILL),
+        ("homog.sources.records", "places_of", signal.SIGKILL),
+        ("homog.sources.records", "places_of", signal.SIGINT),
+        ("homog.routine.work:Work", "_judge", signal.SIGTERM),
+    ],
+)
+def test_the_next_run_clears_all_that_a_stopped_one_left(site, owner, name, stop):
+    def list_files():
+        return {path for path in site.folder.rglob("*") if path.suffix != ".jsonl"}
+
+    def run(name):
+        line = [sys.executable, "-c", STOPPED_RUN, owner, name, str(int(stop)), site.config]
+        return subprocess.run(line, env=os.environ | {"TMPDIR": str(site.folder / "tmp")}, check=False).returncode
+
+    (site.folder / "tmp").mkdir()
+    before, archive = list_files(), site.archive.read_bytes()
+    site.serve(site.records + 1)
+    assert run(name) == -stop
+    assert list_files() > before
+    site.archive.write_bytes(archive)
+    assert run("") == 0
+    assert list_files() == before
+
+
+def test_downloads_outlast_a_failed_pull_but_not_one_that_does_without_them(site, provider):
+    archive = site.archive.read_bytes()
+    site.archive.write_bytes(archive_of("USH00010084.raw.tmax", b"x"))
+    download = site.workspace.input_path(sha256_of(site.archive))
+    site.configure(address=provider.url)
+    with pytest.raises(HomogError, match=r"raw\.tmax"):
+        run_network(site.job())
+    provider.faults = [403]
+    with pytest.raises(HomogError, match="403"):
+        run_network(site.job())
+    assert download.exists()
+    site.archive.write_bytes(archive)
+    site.configure()
+    run_network(site.job())
+    assert not download.exists()
+    assert_whole(site.workspace)

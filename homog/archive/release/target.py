@@ -9,7 +9,6 @@ from __future__ import annotations
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
@@ -18,6 +17,7 @@ from typing import NamedTuple
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
+from homog.archive.files import temporary_folder
 from homog.archive.release.bag import DECLARATION, FOLDER_NAME, INFO, MANIFEST, TAG_MANIFEST, files_in, manifest_entries
 from homog.archive.release.record import RECORD, Record, parse_record
 from homog.archive.result.provenance import without_credentials
@@ -135,7 +135,7 @@ class Target:
                 raise HomogError(f"{self.address}: there is no such folder.")
             yield Path(self.address)
             return
-        with tempfile.TemporaryDirectory() as temporary:
+        with temporary_folder() as temporary:
             folder = Path(temporary, _inside(self._root.rpartition("/")[2], self.address))
             with self._failing("read"):
                 try:  # `exists` would take a refused certificate for a missing file

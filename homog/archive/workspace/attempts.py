@@ -57,15 +57,19 @@ def new_attempt(workspace: Workspace | None, kind: Kind) -> Iterator[Attempt]:
                 folder.mkdir(exist_ok=True)
                 for old in sorted(folder.glob("*.jsonl"))[: 1 - KEPT]:
                     old.unlink()
+                for lock in folder.glob("*.lock"):
+                    # One without its file may belong to a process that is about to take it.
+                    if lock.with_suffix(".jsonl").exists() and not _is_locked(lock):
+                        _forget_process(lock)
                 path = folder / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{secrets.token_hex(3)}.jsonl"
-                stack.callback(forget_process, path)
+                stack.callback(_forget_process, path)
                 stack.enter_context(FileLock(path.with_suffix(".lock")))
                 attempt.path = path
         attempt.note()
         yield attempt
 
 
-def forget_process(path: Path) -> None:
+def _forget_process(path: Path) -> None:
     with suppress(OSError):
         path.with_suffix(".lock").unlink()
 

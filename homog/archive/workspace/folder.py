@@ -20,7 +20,6 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
 import socket
 import tempfile
 from collections.abc import Iterator
@@ -31,6 +30,7 @@ from typing import Any, Literal
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from homog.archive.files import remove_quietly
 from homog.archive.result.provenance import utc_now
 from homog.errors import HomogError, shortened, suggestion
 from homog.options import Decision
@@ -140,9 +140,7 @@ class Workspace:
     def _empty_scratch(self) -> None:
         """The folder itself stays: on a full disk, `prune` could not make it again."""
         for path in self.scratch.glob("*"):
-            shutil.rmtree(path, ignore_errors=True)
-            with suppress(OSError):
-                path.unlink()
+            remove_quietly(path)
 
     def _refuse_foreign_folders(self) -> None:
         """The lock and `prune` delete in these folders, so they must not be somebody's own."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import shutil
-import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -15,6 +14,7 @@ from typing import Any, get_type_hints
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
+from homog.archive.files import temporary_folder
 from homog.archive.workspace.folder import Workspace
 from homog.config import Config
 from homog.errors import HomogError, suggestion
@@ -91,7 +91,7 @@ def read_files(
     source: Source, inputs: Sequence[Input], locate: Callable[[str], Path], read: Callable[..., xr.Dataset]
 ) -> xr.Dataset:
     """Lay one source's kept files out under their names, and `read` them."""
-    with tempfile.TemporaryDirectory(prefix="homog-") as scratch:
+    with temporary_folder() as scratch:
         # The readers look for station lists beside the data and one folder up, where there must be none but these.
         folder = Path(scratch).resolve()
         files: dict[Role, list[Path]] = {"data": [], "stations": [], "history": []}

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from homog.archive.workspace.folder import Workspace
+from homog.errors import HomogError
 
 
 class Pruned(NamedTuple):
@@ -22,8 +24,7 @@ def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
         wanted = runs[max(0, len(runs) - keep) :] + [run for run in runs if run.id in pins or run == latest]
         kept = {ancestor.id: ancestor for run in wanted for ancestor in workspace.chain(run)}
         needed = {file["sha256"] for run in kept.values() for file in run.inputs}
-        for downloads in workspace.folder.glob("*downloads.json"):
-            needed |= {file["sha256"] for file in workspace.read_json(downloads.name, {}).values()}
+        needed |= _list_downloads(workspace)
 
         # Children go before their parents and runs before their inputs, so that a kill leaves every chain whole.
         old_runs = [run.folder for run in reversed(runs) if run.id not in kept]
@@ -38,6 +39,23 @@ def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
             else:
                 path.unlink()
     return Pruned(sorted(folder.name for folder in old_runs), len(inputs), freed)
+
+
+def clear_unused_inputs(workspace: Workspace, *, keep_downloads: bool) -> None:
+    """Remove what earlier attempts pulled, unless a run read it or this attempt has pulled it again."""
+    with suppress(HomogError, OSError):  # a damaged run.json may refer to any of them
+        unused = {file.name for file in workspace.store.folder.iterdir()} - workspace.store.pulled
+        if keep_downloads:
+            unused -= _list_downloads(workspace)
+        for run_id in workspace.run_ids() if unused else ():
+            unused -= {file["sha256"] for file in workspace.run(run_id).inputs}
+        for sha256 in unused:
+            workspace.input_path(sha256).unlink()
+
+
+def _list_downloads(workspace: Workspace) -> set[str]:
+    memories = (workspace.read_json(path.name, {}) for path in workspace.folder.glob("*downloads.json"))
+    return {file["sha256"] for memory in memories for file in memory.values()}
 
 
 def size_of(path: Path) -> int:

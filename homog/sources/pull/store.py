@@ -33,6 +33,7 @@ class Store:
     def __init__(self, folder: Path, scratch: Path) -> None:
         self.folder = folder
         self.scratch = scratch
+        self.pulled: set[str] = set()  # through this object, also if it was here already
 
     def path(self, sha256: str) -> Path:
         return self.folder / sha256
@@ -58,4 +59,5 @@ class Store:
                 check(part)
             if is_new:
                 part.replace(self.path(sha256))
+        self.pulled.add(sha256)
         return sha256, size

@@ -79,6 +79,7 @@ class WebMirror:
         address = f"{self.address}/{name}"
         self._asked.add(address)
         sha256, size = self._retrying(address, partial(self._download, name, address))
+        self.store.pulled.add(sha256)  # also if the server found it unchanged
         return Input(name=name, role=role, address=address, sha256=sha256, bytes=size)
 
     def listing(self, folder: str) -> list[str]:
