@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,13 +15,16 @@ from homog._version import __version__
 from homog.archive import open_result, summary_text, write_result
 from homog.archive.comparison.difference import compare
 from homog.archive.comparison.gates import failed_gates
+from homog.archive.files import clear_temporary_folders
 from homog.archive.result.provenance import utc_now
 from homog.archive.workspace import Departure, Run, Workspace
 from homog.archive.workspace.folder import Kind
 from homog.archive.workspace.inputs import pull_inputs, read_inputs
+from homog.archive.workspace.pruning import clear_unused_inputs
 from homog.archive.workspace.surroundings import Outside, pull_outside, read_outside
 from homog.config import Job
 from homog.errors import HomogError, shortened
+from homog.fingerprint import method_fingerprint
 from homog.netcdf_names import netcdf_file
 from homog.options import Decision
 from homog.routine.changes import newly_decided
@@ -65,6 +67,7 @@ class Outcome:
 def working(job: Job, kind: Kind, accept: bool, observer: Observer | None) -> Iterator[Work]:
     """One recorded attempt, under the workspace's lock."""
     with recorded(kind, job.contact) as recorder:
+        clear_temporary_folders()
         workspace = Workspace(job.workspace)
         if kind != "full":
             workspace.require_latest()  # before the lock makes a workspace of a mistyped name
@@ -98,12 +101,22 @@ class Work:
             return own + pull_outside(self.job.config, self.workspace, own)
 
         advance(0)
-        return self.observer.step("pull", pull)
+        inputs = None
+        try:
+            inputs = self.observer.step("pull", pull)
+        finally:
+            # A pull that breaks off has not reached all the downloads that the next one can use.
+            clear_unused_inputs(self.workspace, keep_downloads=inputs is None)
+        return inputs
 
     def read(self, inputs: list[Input]) -> xr.Dataset:
         self._advance("Reading", 0.15)
         read = partial(read_inputs, self.job.config, inputs, self.workspace.input_path)
         records = self.observer.step("read", lambda: read("auto" if self.kind == "full" else False))
+        if self.job.config.products.wanted:
+            from homog.products.configured import check_products
+
+            check_products(records, self.job.config.products, self.job.path, has_all_years=self.kind == "full")
         # An update applies no new decision, so a slip in one must not stop it.
         decisions = self.job.decisions if self.kind != "update" else ()
         named = [d.station for d in decisions]
@@ -128,6 +141,7 @@ class Work:
                 kind=self.kind,
                 created=utc_now(),
                 version=__version__,
+                method_fingerprint=method_fingerprint(),
                 flow_run_id=self.observer.flow_run_id,
                 config=config.resolved(),
                 decisions=tuple(decisions),
@@ -216,12 +230,11 @@ class Work:
         return "\n  ".join([f"Departing from their neighbours, and not adjusted for it: {len(lines):,}", *lines])
 
     def _settle(self, run: Run, summary: str, failures: tuple[str, ...], computed: bool) -> Outcome:
-        held_by, news = () if self.accept else failures, []
-        if not held_by and self.workspace.latest_id() != run.id:
-            news = self._newly_departing(run)
-            self.workspace.point_at(run, overruled=failures)
+        """The pointer moves last, so that the latest run has all that the config asks for."""
+        held_by = () if self.accept else failures
+        becomes_latest = not held_by and self.workspace.latest_id() != run.id
+        if becomes_latest:
             summary += "".join(f"\nAccepted although: {failure}" for failure in failures)
-        self.recorder.departing(news)
         if self.job.config.report:
             if not self.workspace.report_folder(run).exists():
                 self.observer.step("report", lambda: self._report(run))
@@ -229,6 +242,10 @@ class Work:
         if self.job.config.products.wanted:
             self.observer.step("products", lambda: self._products(run))
             summary += f"\n\nProducts: {self.workspace.products_folder(run)}"
+        if becomes_latest:
+            news = self._newly_departing(run)
+            self.workspace.point_at(run, overruled=failures)
+            self.recorder.departing(news)
         self.recorder.ended(run, held_by)
         return Outcome(run, summary, computed, held_by)
 
@@ -241,10 +258,11 @@ class Work:
             return
         self._advance("Making the products", 0.98)
         with self.workspace.draft() as folder, open_result(run.result_path, lazy=True) as result:
-            write_products(result, wanted, folder)
+            write_products(result, wanted, self.job.path, folder)
             (folder / "products.json").write_text(wanted.model_dump_json())
             target.parent.mkdir(exist_ok=True)
-            shutil.rmtree(target, ignore_errors=True)
+            if target.exists():
+                target.rename(folder.with_name("replaced"))  # at once: half of it could pass for the whole
             folder.rename(target)
 
     def _report(self, run: Run) -> None:

@@ -5,6 +5,7 @@ import json
 import os
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 import tarfile
@@ -215,3 +216,80 @@ def test_a_workspace_of_format_version_2_opens_and_can_be_updated_and_reviewed(t
     old, new = (open_result(run.result_path) for run in (latest, update_network(job).run))
     assert new.tavg[:, :-1].equals(old.tavg)
     assert float(new.tavg[1, -1]) == pytest.approx(-2.8, abs=0.5)
+
+
+@pytest.mark.parametrize("writer", ["homog.report.write_report", "homog.products.configured.write_product"])
+def test_a_run_whose_report_or_products_fail_is_not_the_latest(site, monkeypatch, writer):
+    def fail(*arguments):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    first = site.workspace.latest()
+    site.serve(site.records + 0.5)
+    site.configure('[products]\ntrends = ["all"]', top="report = true")
+    with monkeypatch.context() as patch:
+        patch.setattr(writer, fail)
+        with pytest.raises(HomogError, match="No space left"):
+            run_network(site.job())
+    assert site.workspace.latest() == first
+    outcome = run_network(site.job())
+    assert not outcome.computed
+    assert site.workspace.latest() == outcome.run != first
+    assert (site.workspace.products_folder(outcome.run) / "trends_all.csv").is_file()
+
+
+STOPPED_RUN = """
+import os, pkgutil, signal, sys
+from homog.config import load_job
+from homog.service import run_network
+
+owner, name, number, config = sys.argv[1:]
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if name:
+    setattr(pkgutil.resolve_name(owner), name, lambda *_, **__: (os.kill(os.getpid(), int(number)), signal.pause()))
+run_network(load_job(config))
+"""
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "stop"),
+    [
+        ("homog.sources.pull.store:Store", "holds", signal.SIGKILL),
+        ("homog.sources.records", "places_of", signal.SIGKILL),
+        ("homog.sources.records", "places_of", signal.SIGINT),
+        ("homog.routine.work:Work", "_judge", signal.SIGTERM),
+    ],
+)
+def test_the_next_run_clears_all_that_a_stopped_one_left(site, owner, name, stop):
+    def list_files():
+        return {path for path in site.folder.rglob("*") if path.suffix != ".jsonl"}
+
+    def run(name):
+        line = [sys.executable, "-c", STOPPED_RUN, owner, name, str(int(stop)), site.config]
+        return subprocess.run(line, env=os.environ | {"TMPDIR": str(site.folder / "tmp")}, check=False).returncode
+
+    (site.folder / "tmp").mkdir()
+    before, archive = list_files(), site.archive.read_bytes()
+    site.serve(site.records + 1)
+    assert run(name) == -stop
+    assert list_files() > before
+    site.archive.write_bytes(archive)
+    assert run("") == 0
+    assert list_files() == before
+
+
+def test_downloads_outlast_a_failed_pull_but_not_one_that_does_without_them(site, provider):
+    archive = site.archive.read_bytes()
+    site.archive.write_bytes(archive_of("USH00010084.raw.tmax", b"x"))
+    download = site.workspace.input_path(sha256_of(site.archive))
+    site.configure(address=provider.url)
+    with pytest.raises(HomogError, match=r"raw\.tmax"):
+        run_network(site.job())
+    provider.faults = [403]
+    with pytest.raises(HomogError, match="403"):
+        run_network(site.job())
+    assert download.exists()
+    site.archive.write_bytes(archive)
+    site.configure()
+    run_network(site.job())
+    assert not download.exists()
+    assert_whole(site.workspace)
