@@ -83,7 +83,7 @@ def scores(seeds: int) -> pd.DataFrame:
 
 
 def model(**changes: Any) -> AbstractContextManager:
-    return patch("homog.pipeline.MODEL", replace(MODEL, **changes))
+    return patch("homog.sequence.fit.MODEL", replace(MODEL, **changes))
 
 
 def _first_prior_kept(prior: Any, *_: object) -> Any:

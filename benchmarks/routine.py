@@ -23,8 +23,8 @@ import homog
 from homog.archive.comparison.difference import compare
 from homog.archive.workspace import Departure
 from homog.config import load_job
+from homog.pipeline import update
 from homog.review.session import Review
-from homog.routine.append import update
 from homog.routine.watch import departing_stations
 from homog.service import run_network
 

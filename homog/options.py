@@ -62,11 +62,13 @@ class Compute(Options):
     scheduler: str = Field(
         "threads",
         pattern=r"^(threads|local|(tcp|tls)://.+)$",
-        description="'threads', 'local' (a dask.distributed cluster on this machine), or a scheduler's tcp:// address",
+        description="'threads', 'local' (a dask.distributed cluster on this machine), or a scheduler's tcp:// address."
+        " If it is not given, a current dask client is used",
     )
     workers: int | None = Field(None, ge=1, description="Threads, or local workers; one a core by default")
     chunk_size: int | None = Field(None, ge=1, description="Stations in one task; chosen from the data by default")
     memory_limit: str = Field("auto", description="Memory of each local worker, such as '4GB'")
+    store: str | None = Field(None, description="A folder that all workers see, to hold the series while they work")
 
 
 _NEEDS = {

@@ -81,8 +81,7 @@ def publish(job: Job, to: str | Path, progress: Progress = lambda stage, done: N
 
 def reproduce(folder: Path, record: Record, progress: Progress = lambda stage, done: None) -> float:
     """Recompute a checked release from its own files. Give the largest rounding difference; raise if values differ."""
-    from homog.pipeline import homogenize, reprocess
-    from homog.routine.append import update
+    from homog.pipeline import homogenize, reprocess, update
 
     def locate(sha256: str) -> Path:
         return payload_path(folder, record.input_paths.get(sha256, sha256))

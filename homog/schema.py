@@ -32,6 +32,9 @@ and one table on the dimension `breakpoint`, with the columns `break_<name>` for
 Two stations with no third also have `pair_<name>` on `pair`, for each name in `PAIR_COLUMNS`: the breaks of neither.
 Results that began in format 1 lack the variables marked (*).
 
+From format 3 on, a result holds each variable's Fit as V_fit_*, on dimensions whose names begin with `fit_`. Updates
+and reprocessings start from it. `homog.network.stored` and `homog.days.distribution` describe its parts.
+
 Surroundings are not on `station`. Each of their variables stands on the dimension `surrounding`, by month, under its
 name with `surrounding_` before it. Positions of neighbours count on past the last station into that dimension.
 
@@ -51,7 +54,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from homog import disk
 from homog.errors import HomogError, suggestion
 from homog.variables import BASIC_VARIABLES, KNOWN_VARIABLES, Kind, Variable, described
 
@@ -60,6 +62,7 @@ TIME_UNITS = {"annual": "Y", "monthly": "M", "daily": "D"}  # numpy's
 STEPS_A_YEAR = {"annual": 1, "monthly": 12, "daily": 365}
 GRID = ("station", "time")
 SURROUNDING = "surrounding"
+_RAGGED = ("neighbour", "fit_segment", "fit_season")  # dimensions that are as long as some station needs
 SERIES_SUFFIXES = ("", "_raw", "_flag", "_adjustment", "_adjustment_uncertainty", "_ensemble")
 CHECK_SUFFIXES = ("_check", "_check_cause")
 BREAK_COLUMNS = (
@@ -106,6 +109,11 @@ class Flag(IntFlag):
 
 UNUSABLE = Flag.FAILED_PROVIDER_CHECK | Flag.OUTLIER | Flag.EXCLUDED_BY_ANALYST | Flag.FAILED_CHECK
 """Values with any of these stay in the raw series and are missing in the homogenized one."""
+
+PROVIDERS_FLAGS = (
+    Flag.FAILED_PROVIDER_CHECK | Flag.TRACE | Flag.ESTIMATED_BY_PROVIDER | Flag.ACCUMULATED | Flag.IN_ACCUMULATION
+)
+"""The flags that come with the records, and that no step of homog sets."""
 
 
 class Status(IntEnum):
@@ -172,20 +180,60 @@ def make_records(
         if name not in BASIC_VARIABLES:
             attrs |= {key: given for key, given in {"units": units, "kind": kind}.items() if given}
         records[name] = (GRID, _typed(series, np.float32), attrs)
-        bits = flags[name] if flags and name in flags else disk.like(series, np.int16, 0)
+        bits = flags[name] if flags and name in flags else np.zeros_like(series, np.int16)
         records[f"{name}_flag"] = (GRID, _typed(bits, np.int16))
     return records
 
 
 def _typed(series: np.ndarray, dtype: type) -> np.ndarray:
-    """One that is chunked or on disk stays so."""
-    is_lazy = disk.is_on_disk(series) or hasattr(series, "dask")
-    return series if is_lazy and series.dtype == dtype else np.asarray(series, dtype)
+    """A dask array stays one."""
+    return series if hasattr(series, "dask") and series.dtype == dtype else np.asarray(series, dtype)
 
 
 def variables_of(dataset: xr.Dataset) -> list[str]:
     """The variables of records or of a result."""
     return str(dataset.attrs["variables"]).split()
+
+
+def owner_of(key: str, variables: Sequence[str]) -> str | None:
+    """The variable that a name such as tmax_flag belongs to."""
+    return max((name for name in variables if key == name or key.startswith(f"{name}_")), key=len, default=None)
+
+
+def with_only(dataset: xr.Dataset, variables: Sequence[str]) -> xr.Dataset:
+    """Records or a result without what belongs to other variables."""
+    names = variables_of(dataset)
+    others = [key for key in map(str, dataset.data_vars) if owner_of(key, names) not in (None, *variables)]
+    return dataset.drop_vars(others).assign_attrs(variables=" ".join(name for name in names if name in variables))
+
+
+def with_variables(dataset: xr.Dataset, more: xr.Dataset) -> xr.Dataset:
+    return padded(dataset, more).assign({name: one.variable for name, one in padded(more, dataset).data_vars.items()})
+
+
+def padded(dataset: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """A shallow copy, with its ragged dimensions as long as the other's."""
+    more = {dim: other.sizes[dim] - dataset.sizes[dim] for dim in _RAGGED if dim in other.dims and dim in dataset.dims}
+    more = {dim: count for dim, count in more.items() if count > 0}
+    longer = {}
+    for key, one in dataset.data_vars.items():
+        if more.keys() & set(one.dims):
+            widths = [(0, more.get(str(dim), 0)) for dim in one.dims]
+            blank = -1 if one.dtype.kind == "i" else np.nan
+            longer[key] = one.dims, np.pad(one.values, widths, constant_values=blank), one.attrs
+    return dataset.drop_vars(longer).assign(longer)
+
+
+def records_of(result: xr.Dataset) -> xr.Dataset:
+    """The joined and checked records that a result was made from."""
+    given = PROVIDERS_FLAGS | Flag.FAILED_CHECK | Flag.INCOMPLETE * (result.attrs["frequency"] != "daily")
+    series = {key: one.variable for key, one in result.data_vars.items() if "change" in one.dims}
+    for name in variables_of(result):
+        series[name] = result[f"{name}_raw"].variable
+        series[f"{name}_flag"] = (result[f"{name}_flag"].variable & np.int16(given)).astype(np.int16)
+        series |= {name + end: result[name + end].variable for end in CHECK_SUFFIXES if name + end in result}
+    coords = result[variables_of(result)[0]].drop_vars("station", errors="ignore").coords
+    return xr.Dataset(series, coords, result.attrs)
 
 
 def time_type(dataset: xr.Dataset) -> str:
@@ -231,6 +279,16 @@ def break_table(result: xr.Dataset, variable: str | None = None) -> pd.DataFrame
     """The breaks of a result, a row each, of one variable or of all."""
     table = pd.DataFrame({name: result[f"break_{name}"].values for name in BREAK_COLUMNS})
     return table if variable is None else table[table["variable"] == variable].reset_index(drop=True)
+
+
+def with_breaks(result: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
+    """With this table in place of its own."""
+    table = table.sort_values(["variable", "station_id", "time"], kind="stable")
+    columns = {
+        name: table[name].to_numpy(object if name in ("station_id", "variable") else None) for name in BREAK_COLUMNS
+    }
+    result = result.drop_dims("breakpoint", errors="ignore")
+    return result.assign({f"break_{name}": ("breakpoint", values) for name, values in columns.items()})
 
 
 def pair_table(result: xr.Dataset) -> pd.DataFrame:

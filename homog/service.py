@@ -14,9 +14,9 @@ from homog.config import Job, parse_config
 from homog.errors import HomogError, HomogWarning, shortened
 from homog.fingerprint import method_fingerprint
 from homog.options import Decision
-from homog.routine.changes import has_new_data, newly_decided
 from homog.routine.work import Observer, Outcome, Work, working
 from homog.schema import station_positions
+from homog.sequence.changes import has_new_data, newly_decided
 from homog.sources.pull.store import Input
 
 __all__ = ["Outcome", "reprocess_stations", "run_network", "update_network"]
@@ -59,7 +59,7 @@ def update_network(job: Job, *, accept: bool = False, observer: Observer | None 
         if (newest.kind, newest.parent) == ("update", parent.id) and _has_read(newest, inputs) and newest.is_whole():
             return work.reuse(newest, "the inputs are unchanged")
 
-        from homog.routine.append import update
+        from homog.pipeline import update
 
         records, previous = work.read(inputs), open_result(parent.result_path)
         outside = work.read_outside(inputs, records)

@@ -11,13 +11,12 @@ from homog import Decision, HomogError, HomogWarning
 from homog.annual import in_months
 from homog.archive.comparison.value import explain
 from homog.config import load_job
-from homog.pipeline import reprocess
+from homog.pipeline import reprocess, update
 from homog.products import indices, normals, series, trends
 from homog.releases import publish
 from homog.report.figures import Figures
 from homog.report.station_charts import station_charts
 from homog.report.view import View
-from homog.routine.append import update
 from homog.routine.watch import departing_stations
 from homog.schema import Flag, Status, make_records
 from homog.service import run_network

@@ -7,10 +7,9 @@ import pytest
 import homog
 from homog import Decision, HomogError, HomogWarning
 from homog.archive import summary_text
-from homog.pipeline import reprocess
+from homog.pipeline import reprocess, update
 from homog.report.station_charts import station_charts
 from homog.report.view import View
-from homog.routine.append import update
 from homog.schema import Status, make_records
 
 pytestmark = pytest.mark.filterwarnings("ignore::homog.HomogWarning")

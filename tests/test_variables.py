@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from homog import HomogError, Method, homogenize, open_result, read, write_result
-from homog.bounds import day_length
 from homog.pipeline import reprocess
 from homog.schema import Flag, description, make_records
+from homog.sequence.bounds import day_length
 
 DWD = "STATIONS_ID;MESS_DATUM;FM;SDK;SHK_TAG;PM;TMK;UPM;eor\n77;19500101;3.5;1.2;4;990.1;-1;85;eor\n"
 DLY = "".join(

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from homog import disk
+from homog.blocks import scratch
 from homog.errors import HomogError
 
 ABANDONED_AFTER_SECONDS = 24 * 3600  # where no lock tells whether the writer lives
@@ -61,13 +61,13 @@ def adding_files(folder: Path) -> Iterator[Path]:
 
 def temporary_folder() -> AbstractContextManager[str]:
     """One that the next process removes if this one is killed."""
-    return tempfile.TemporaryDirectory(dir=disk.scratch_folder())
+    return tempfile.TemporaryDirectory(dir=scratch.scratch_folder())
 
 
 def clear_temporary_folders() -> None:
     """Remove those of killed processes, as claiming one's own does."""
     with suppress(OSError):
-        disk.scratch_folder()
+        scratch.scratch_folder()
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:

@@ -26,8 +26,8 @@ def reprocess(
     \b
       homog reprocess ushcn.toml USH00011084 USH00012813
     """
-    from homog.routine.changes import newly_decided
     from homog.routine.recording import recorded
+    from homog.sequence.changes import newly_decided
     from homog.service import frozen_run, parent_for
 
     if not stations and not decided:

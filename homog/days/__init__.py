@@ -3,13 +3,5 @@
 from homog.days.gauges import gauge_changes, with_gauge_changes
 from homog.days.means import daily_result
 from homog.days.months import monthly_records
-from homog.days.refining import complete_days, refine_days
 
-__all__ = [
-    "complete_days",
-    "daily_result",
-    "gauge_changes",
-    "monthly_records",
-    "refine_days",
-    "with_gauge_changes",
-]
+__all__ = ["daily_result", "gauge_changes", "monthly_records", "with_gauge_changes"]

@@ -9,36 +9,40 @@ year, and `centre` leaves the segment's mean, or its total, where the monthly re
 
 A stretch shows in the logarithm of a season's L-scale and a bend in its L-skewness. Neither needs the station's days
 to be paired with the neighbours', so observing hours and the scatter of showers bias neither.
+
+The Fit keeps V_fit_weather(station, fit_shape, fit_season), the shapes without the station's steps;
+V_fit_typical_day(station, fit_calendar_month), from which z counts; and V_fit_mapping(station, fit_segment,
+fit_parameter), whose parameters `_Mapping` names.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
-from homog.days.calendar import harmonics
+from homog.blocks import StationBlock, map_stations
+from homog.days.climate import TimeAxis
 from homog.days.months import named_steps
-from homog.days.neighbourhood import Neighbourhood, by_place
-from homog.days.seasons import Reference, Seasons, long_run_variance
-from homog.options import Decision
-from homog.schema import break_table
+from homog.days.seasons import Seasons
+from homog.days.shapes import fit_steps, less_quarters, shapes_of, wettest_days
+from homog.options import Decision, Method
+from homog.schema import Flag, break_table, is_multiplicative, variables_of, with_variables
 
 TEMPERATURES = ("tavg", "tmax", "tmin")
 SHAPED = (*TEMPERATURES, "prcp")  # the variables of which it is known what breaks do to them
 # What a break typically does, as standard deviations: (stretch, bend) by (all year, cosine, sine).
 TEMPERATURE_PRIOR = np.array([[0.03, 0.015, 0.015], [0.015, 0.01, 0.01]])
 RAIN_PRIOR = np.array([[0.08, 0.02, 0.02], [0.02, 0.01, 0.01]])
-SKEWNESS_OF_A_BEND = 0.47  # the L-skewness that z + b |z| gains for each b, where z is normal
 STEEPEST = 0.3  # change of a slope; so the mapping always keeps the order of values
 RESTRAINT = 0.005  # share of a segment's days at either end, beyond which the adjustment grows no more
-LEAST_WET_DAYS = 5
-LEAST_SEASONS = 20
 SAME_BREAK_DAYS = 730
-PASSES = 10
-DAMPING = 0.7
+_NO_EVIDENCE = int(Flag.FILLED | Flag.PROVISIONAL | Flag.ACCUMULATED)
+_WEATHER = ("station", "fit_shape", "fit_season")
 
 
 class Segments(NamedTuple):
@@ -48,30 +52,176 @@ class Segments(NamedTuple):
     base: int  # the one that the others are adjusted to: the latest, unless an analyst chose a period
 
 
-def distribution_changes(
-    network: Neighbourhood, variable: str, stations: Sequence[int], decisions: Sequence[Decision]
-) -> Iterator[tuple[int, np.ndarray]]:
-    """For each of these stations that has breaks, what to add to its mean-adjusted days; or to multiply them by.
+class _Mapping(NamedTuple):
+    """Of one segment. A result stores these thirteen numbers in this order."""
 
-    All that is learnt from the days is learnt before the first is yielded, so the caller may then change them.
-    """
-    result, seasons = network.dataset, Seasons(network.time)
-    by_ratio = network.by_ratio[variable]
-    segments = _segments(result, variable, stations, decisions)
-    needed = {row for station in segments for row in (station, *Reference.of(result, variable, station).stations)}
-    references = {row: Reference.of(result, variable, row) for row in by_place(result) if row in needed}
-    shapes = {row: shapes_of(_measured(network, variable, row, seasons)) for row in references}
-    stretches, bends = (
-        _steps({row: shape[term] for row, shape in shapes.items()}, segments, references, seasons, prior)
-        for term, prior in enumerate(RAIN_PRIOR if by_ratio else TEMPERATURE_PRIOR)
-    )
-    for station in segments:
-        yield station, _mapping(network, variable, station, segments[station], stretches[station], bends[station])
+    start: np.ndarray  # its first day, counted from the result's; NaN after the last segment
+    error: np.ndarray  # (side, harmonic): the logarithms of the lower and the upper slope
+    restraint: np.ndarray  # the least and the greatest z that count
+    centre: np.ndarray  # (harmonic,)
+    scale: np.ndarray  # what is taken off besides, so that a total stays
+
+    @classmethod
+    def of(cls, numbers: np.ndarray) -> _Mapping:
+        """As views."""
+        return cls(numbers[:1], numbers[1:7].reshape(2, 3), numbers[7:9], numbers[9:12], numbers[12:])
+
+    def shift(self, z: np.ndarray, waves: np.ndarray) -> np.ndarray:
+        lower, upper = np.clip(np.expm1(-self.error @ waves), -STEEPEST, STEEPEST)
+        restrained = np.clip(z, *self.restraint)
+        return np.where(restrained < 0, lower, upper) * restrained - self.centre @ waves - self.scale
 
 
-def _segments(
-    result: xr.Dataset, variable: str, stations: Sequence[int], decisions: Sequence[Decision]
-) -> dict[int, Segments]:
+def with_shapes(
+    result: xr.Dataset, decisions: Sequence[Decision], rows: np.ndarray, previous: xr.Dataset | None
+) -> xr.Dataset:
+    """With the Fit of its days, which are adjusted in their means. Its stations are these `rows` of any `previous`."""
+    seasons = Seasons(result["time"].values)
+    for name in (name for name in variables_of(result) if name in SHAPED):
+        shapes, typical = map_stations(partial(_shapes, name), result, reads=[name, f"{name}_flag"])
+        weather = _weather(previous, name, len(rows), seasons)
+        segments = _segments(result, name, decisions)
+        starts = [segments[row].starts if row in segments else np.empty(0) for row in range(len(rows))]
+        weights, steps = _weights(result, name, len(weather)), []
+        for term, prior in enumerate(RAIN_PRIOR if is_multiplicative(result, name) else TEMPERATURE_PRIOR):
+            found, weather[rows, term] = fit_steps(
+                shapes[:, term], starts, rows, weights, weather[:, term], seasons, prior
+            )
+            steps.append(found)
+        result = result.assign({f"{name}_fit_weather": (_WEATHER, weather[rows])})
+        result[f"{name}_fit_typical_day"] = ("station", "fit_calendar_month"), typical
+        result = _with_mappings(result, name, _slopes(segments, *steps))
+    return result
+
+
+def with_shapes_of(previous: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    keys = (f"{name}_fit_{part}" for name in variables_of(result) for part in ("mapping", "typical_day"))
+    return result.assign({key: previous[key].variable for key in keys if key in previous})
+
+
+def with_shapes_as_they_are(result: xr.Dataset, method: Method) -> xr.Dataset:
+    """For a finished result that lacks a Fit: its days' weather, for the stations that are redone beside them."""
+    if (result.attrs["frequency"], method.daily_adjustment) != ("daily", "distribution"):
+        return result
+    for name in (name for name in variables_of(result) if name in SHAPED):
+        shapes, _ = map_stations(partial(_shapes, name), result, reads=[name, f"{name}_flag"])
+        weather = less_quarters(shapes, Seasons(result["time"].values)).astype(np.float32)
+        result = result.assign({f"{name}_fit_weather": (_WEATHER, weather)})
+    return result
+
+
+def reshape(result: xr.Dataset, name: str, station: int, axis: TimeAxis) -> None:
+    """Apply the station's mappings to its days, in place."""
+    if f"{name}_fit_mapping" not in result.variables:
+        return
+    change = np.zeros(axis.time.size, np.float32)
+    for mapping, days, z in _by_segment(result, name, station, axis):
+        change[days] = mapping.shift(z, axis.harmonics[:, days].astype(float))
+    raw, values, adjustment = (result.variables[name + end].data[station] for end in ("_raw", "", "_adjustment"))
+    by_ratio = result.variables[name].attrs["kind"] == "multiplicative"
+    adjustment[:] = adjustment * np.exp(change) if by_ratio else adjustment + change
+    values[:] = np.where(np.isnan(values), values, raw * adjustment if by_ratio else raw + adjustment)
+
+
+def evidence(result: xr.Dataset, name: str, station: int) -> np.ndarray:
+    """The station's days that say something of the weather at its usual level."""
+    unfit = result.variables[f"{name}_flag"].data[station] & _NO_EVIDENCE != 0
+    return np.where(unfit, np.float32(np.nan), result.variables[name].data[station])
+
+
+def _shapes(name: str, block: StationBlock) -> tuple[np.ndarray, np.ndarray]:
+    """Of each station: (2, season), and its typical day by calendar month."""
+    time, by_ratio = block.dataset["time"].values, is_multiplicative(block.dataset, name)
+    seasons, axis = Seasons(time), TimeAxis(time, daily=True)
+    shapes, typical = [], []
+    for station in block.own:
+        values = evidence(block.dataset, name, station)
+        if by_ratio:
+            wet = values[values >= 1]
+            shapes.append(shapes_of(wettest_days(values, seasons)))
+            typical.append(np.full(12, np.median(wet) if wet.size else np.nan))
+        else:
+            shapes.append(shapes_of(np.sort(seasons.table(axis.series_of(values, False).signal), axis=1)))
+            typical.append(axis.monthly_quantiles(values, [0.5], axis.least_values)[0])
+    return np.array(shapes), np.array(typical, np.float32)
+
+
+def _weather(previous: xr.Dataset | None, name: str, stations: int, seasons: Seasons) -> np.ndarray:
+    """The whole network's, as far as it is known."""
+    stations = stations if previous is None else previous.sizes["station"]
+    weather = np.full((stations, 2, seasons.starts.size), np.nan, np.float32)
+    if previous is not None and f"{name}_fit_weather" in previous:
+        weather[..., : previous.sizes["fit_season"]] = previous[f"{name}_fit_weather"].values
+    return weather
+
+
+def _weights(result: xr.Dataset, name: str, stations: int) -> sparse.csr_array:
+    neighbour, weight = (result[f"{name}_neighbour{end}"].values for end in ("", "_weight"))
+    used = (neighbour >= 0) & (neighbour < stations) & (weight > 0)  # surroundings have no days
+    starts = np.r_[0, used.sum(1).cumsum()]
+    return sparse.csr_array((weight[used].astype(float), neighbour[used], starts), (len(neighbour), stations))
+
+
+def _slopes(segments: Mapping[int, Segments], stretch: list[np.ndarray], bend: list[np.ndarray]) -> np.ndarray:
+    """The mappings, with their starts and errors."""
+    mappings = np.zeros((len(stretch), max(map(len, stretch)) + 1, 13))
+    mappings[..., 0] = np.nan
+    for station, (starts, base) in segments.items():
+        steps = np.stack([stretch[station] - bend[station], stretch[station] + bend[station]], axis=1)
+        errors = np.cumsum(np.concatenate([steps, np.zeros((1, 2, 3))])[::-1], axis=0)[::-1]
+        for numbers, start, error in zip(mappings[station], [0, *starts], errors - errors[base], strict=False):
+            _Mapping.of(numbers).start[:] = start
+            _Mapping.of(numbers).error[:] = error
+    return mappings
+
+
+def _with_mappings(result: xr.Dataset, name: str, mappings: np.ndarray) -> xr.Dataset:
+    key, dims = f"{name}_fit_mapping", ("station", "fit_segment", "fit_parameter")
+    given = result.drop_dims("fit_segment", errors="ignore").assign({key: (dims, mappings)})
+    centred = map_stations(partial(_centred, name), given, reads=[name, f"{name}_flag"])
+    return with_variables(result, xr.Dataset({key: (dims, centred)}))
+
+
+def _centred(name: str, block: StationBlock) -> np.ndarray:
+    """The mappings with the terms that leave each segment's mean, or its total, where it is."""
+    key, by_ratio = f"{name}_fit_mapping", is_multiplicative(block.dataset, name)
+    result = block.dataset.assign({key: block.dataset[key].copy()})
+    axis = TimeAxis(result["time"].values, daily=True)
+    for station in block.own:
+        for mapping, days, z in _by_segment(result, name, station, axis):
+            if days.size < 30:
+                mapping.error[:] = 0
+                continue
+            waves, values = axis.harmonics[:, days].astype(float), result.variables[name].data[station, days]
+            weights = values / values.mean() if by_ratio else np.ones(days.size)
+            mapping.restraint[:] = np.quantile(z, [RESTRAINT, 1 - RESTRAINT])
+            shift = mapping.shift(z, waves)
+            products = (waves * weights) @ waves.T + np.diag([0, 10, 10])  # a short segment has no annual cycle to keep
+            mapping.centre[:] = np.linalg.solve(products, waves @ (weights * shift))
+            if by_ratio:
+                mapping.scale[:] = np.log(np.average(np.exp(shift - mapping.centre @ waves), weights=weights))
+    return result[key].values
+
+
+def _by_segment(
+    result: xr.Dataset, name: str, station: int, axis: TimeAxis
+) -> list[tuple[_Mapping, np.ndarray, np.ndarray]]:
+    """Each segment that is to change, with its days that have a z, and that z."""
+    numbers = result.variables[f"{name}_fit_mapping"].values[station]
+    mappings = [_Mapping.of(row) for row in numbers[: np.isfinite(numbers[:, 0]).sum()]]
+    if not mappings:
+        return []
+    values, typical = evidence(result, name, station), result.variables[f"{name}_fit_typical_day"].values[station]
+    if result.variables[name].attrs["kind"] == "multiplicative":
+        z = np.log(np.where(values > 0, values, np.nan) / typical[0])
+    else:
+        z = values - axis.joined_by_lines(typical[None])[0]
+    days = np.flatnonzero(np.isfinite(z))
+    parts = np.split(days, np.searchsorted(days, [mapping.start[0] for mapping in mappings[1:]]))
+    return [(mapping, part, z[part]) for mapping, part in zip(mappings, parts, strict=True) if mapping.error.any()]
+
+
+def _segments(result: xr.Dataset, variable: str, decisions: Sequence[Decision]) -> dict[int, Segments]:
     """Of the stations that have breaks.
 
     A move that shifts one temperature may stretch another whose mean it leaves alone, so the other temperatures'
@@ -83,7 +233,7 @@ def _segments(
     breaks = breaks[breaks["variable"].isin(TEMPERATURES if variable in TEMPERATURES else [variable])]
     days, own = np.searchsorted(time, breaks["time"].to_numpy()), breaks["variable"].to_numpy() == variable
     rows_of, found = breaks.groupby("station_id").indices, {}
-    for station in stations:
+    for station in range(len(ids)):
         rows = rows_of.get(ids[station], [])
         if not (starts := np.unique(days[rows][own[rows]])).size:
             continue
@@ -95,100 +245,3 @@ def _segments(
                 starts = np.sort(np.append(starts, day))
         found[station] = Segments(starts, int(np.searchsorted(starts, first, side="right")))
     return found
-
-
-def _measured(network: Neighbourhood, variable: str, station: int, seasons: Seasons) -> np.ndarray:
-    """Each season's z in rising order, as (season, rank), padded with NaN."""
-    if network.by_ratio[variable]:
-        return wettest_days(network.values(variable, station), seasons)
-    return np.sort(seasons.table(network.series(variable, station).signal), axis=1)
-
-
-def wettest_days(amounts: np.ndarray, seasons: Seasons) -> np.ndarray:
-    """The logarithms of each season's greatest amounts in rising order, as (season, rank), padded with NaN.
-
-    They are as many as usually reach 1 mm, so an observer who begins to note drizzle changes nothing.
-    """
-    table = -np.sort(-seasons.table(amounts), axis=1)
-    whole = np.isfinite(table[:, 0])
-    usual = np.bincount(seasons.quarter, (table >= 1).sum(axis=1), 4) / np.bincount(seasons.quarter, whole, 4).clip(1)
-    count = usual.astype(int)[seasons.quarter, None]
-    used = (np.arange(table.shape[1]) < count) & (table > 0)
-    return np.sort(np.log(np.where(used, table, np.nan)), axis=1)
-
-
-def shapes_of(ordered: np.ndarray) -> np.ndarray:
-    """As (2, season): the logarithm of the L-scale, and the L-skewness in units of a bend."""
-    count = np.isfinite(ordered).sum(axis=1, keepdims=True)
-    n, rank, z = np.where(count >= LEAST_WET_DAYS, count, np.nan), np.arange(ordered.shape[1]), np.nan_to_num(ordered)
-    first = rank / (n - 1)
-    scale = (z * (2 * first - 1) / n).sum(axis=1)
-    scale[~(scale > 1e-6)] = np.nan
-    third = (z * (6 * first * (rank - 1) / (n - 2) - 6 * first + 1) / n).sum(axis=1)
-    return np.stack([np.log(scale), third / scale / SKEWNESS_OF_A_BEND])
-
-
-def _steps(
-    shapes: Mapping[int, np.ndarray],
-    segments: Mapping[int, Segments],
-    references: Mapping[int, Reference],
-    seasons: Seasons,
-    prior: np.ndarray,
-) -> dict[int, np.ndarray]:
-    """Each station's steps in one measure of shape, before minus after, as (break, harmonic).
-
-        shape[station, season] = weather[season] + own[station, quarter] + steps that are yet to come + noise
-
-    The weather is the mean of the neighbours, less their own terms and steps, so all are fitted in turns. The prior
-    is a ridge: a step with little evidence shrinks to nothing, and the means' adjustment is left.
-    """
-    waves, quarters = harmonics(seasons.middles), np.eye(4)[:, seasons.quarter]
-    designs, fits = {}, {}
-    for row, shape in shapes.items():
-        before = seasons.share_before(segments[row].starts if row in segments else np.empty(0))
-        designs[row], known = before, np.isfinite(shape)
-        fits[row] = np.r_[
-            quarters[:, known] @ shape[known] / quarters[:, known].sum(axis=1).clip(1), np.zeros(3 * len(before))
-        ]
-
-    def design(row: int) -> np.ndarray:
-        return np.vstack([quarters, *(waves * before for before in designs[row])])
-
-    for _ in range(PASSES):
-        weather = {row: shape - fits[row] @ design(row) for row, shape in shapes.items()}
-        for row, shape in shapes.items():
-            departure = shape - references[row].mean(weather, shape)
-            if (known := np.isfinite(departure)).sum() >= LEAST_SEASONS:
-                terms, y = design(row)[:, known], departure[known]
-                ridge = long_run_variance(y - fits[row] @ terms) / np.tile(prior, len(designs[row])) ** 2
-                fit = np.linalg.solve(terms @ terms.T + np.diag(np.r_[[1e-6] * 4, ridge]), terms @ y)
-                fits[row] += DAMPING * (fit - fits[row])
-    return {row: fits[row][4:].reshape(-1, 3) for row in segments}
-
-
-def _mapping(
-    network: Neighbourhood, variable: str, station: int, segments: Segments, stretch: np.ndarray, bend: np.ndarray
-) -> np.ndarray:
-    by_ratio = network.by_ratio[variable]
-    values = network.values(variable, station)
-    if by_ratio:
-        wet = values[values >= 1]
-        z = np.log(np.where(values > 0, values, np.nan) / (np.median(wet) if wet.size else np.nan))
-    else:
-        z = values - network.series(variable, station).normal
-    steps = np.stack([stretch - bend, stretch + bend], axis=1)
-    errors = np.cumsum(np.concatenate([steps, np.zeros((1, 2, 3))])[::-1], axis=0)[::-1]
-    change = np.zeros(z.size)
-    for error, days in zip(errors - errors[segments.base], np.split(np.arange(z.size), segments.starts), strict=True):
-        days = days[np.isfinite(z[days])]
-        if not error.any() or days.size < 30:
-            continue
-        waves = network.harmonics[:, days].astype(float)
-        lower, upper = np.clip(np.expm1(-error @ waves), -STEEPEST, STEEPEST)
-        restrained = np.clip(z[days], *np.quantile(z[days], [RESTRAINT, 1 - RESTRAINT]))
-        shift = np.where(restrained < 0, lower, upper) * restrained
-        weights = values[days] / values[days].mean() if by_ratio else np.ones(days.size)
-        products = (waves * weights) @ waves.T + np.diag([0, 10, 10])  # a short segment has no annual cycle to keep
-        shift -= np.linalg.solve(products, waves @ (weights * shift)) @ waves
-        change[days] = shift - np.log(np.average(np.exp(shift), weights=weights)) if by_ratio else shift
-    return (np.exp(change) if by_ratio else change).astype(np.float32)

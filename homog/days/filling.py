@@ -29,8 +29,8 @@ def fill_days(network: Neighbourhood, variable: str, station: int) -> Filling:
     After a provisional break the days stay as observed, so a gap among them is filled at their level.
     """
     values, normal, _, signal = network.series(variable, station)
-    flags = network.dataset[f"{variable}_flag"].data[station]
-    observed = network.dataset[variable].data[station]
+    flags = network.dataset.variables[f"{variable}_flag"].data[station]
+    observed = network.dataset.variables[variable].data[station]
     wanted, present = np.isnan(observed), np.flatnonzero(np.isfinite(observed))
     nothing = Filling(np.empty(0, int), *np.empty((2, 0), np.float32))
     if not present.size:

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from homog.chunks import Spread, in_one_run
-from homog.days.distribution import shapes_of, wettest_days
+from homog.blocks import StationBlock
 from homog.days.months import named_steps, usable_values
-from homog.days.neighbourhood import Neighbourhood, by_place
+from homog.days.neighbourhood import Neighbourhood, map_neighbourhoods
 from homog.days.seasons import LEAST_SEASONS_A_SIDE, Seasons, step_scores
+from homog.days.shapes import shapes_of, wettest_days
 from homog.options import Decision, Method
-from homog.schema import Flag, break_table, variables_of
+from homog.schema import Flag, station_positions, variables_of
 
 SIGNIFICANCE = 3.75  # standard errors; chance reaches this at about one steady gauge in 500
 LIKELY = 3  # the same, for a step that is taken out of a neighbour
@@ -45,22 +45,21 @@ def gauge_changes(
     method: Method,
     decisions: Sequence[Decision] = (),
     station_ids: Sequence[str] | None = None,
-    spread: Spread = in_one_run,
 ) -> list[GaugeChange]:
     """In checked records, at these stations or at all. None unless the distribution of daily rain is adjusted."""
     if (records.attrs["frequency"], method.daily_adjustment) != ("daily", "distribution"):
         return []
     if "prcp" not in variables_of(records):
         return []
-    runs = spread(partial(_changes, records, method, decisions), by_place(records, station_ids))
-    found = sorted(change for run in runs for change in run)
+    rows = None if station_ids is None else np.unique(station_positions(records, station_ids))
+    changes = map_neighbourhoods(partial(_changes, decisions), records, method, rows, ["prcp", "prcp_flag"], True)
+    found = sorted(changes)
     return [_on_record(change, records) for change in found if not _is_ruled_on(change, decisions)]
 
 
-def _changes(
-    records: xr.Dataset, method: Method, decisions: Sequence[Decision], stations: Sequence[int]
-) -> list[GaugeChange]:
-    raw, flags = records["prcp"].data, records["prcp_flag"].data
+def _changes(decisions: Sequence[Decision], block: StationBlock) -> np.ndarray:
+    records = block.dataset
+    raw, flags = records["prcp"].values, records["prcp_flag"].values
     excluded = [decision for decision in decisions if decision.action == "exclude_period"]
     ids, time = records["station_id"].values, records["time"].values
 
@@ -96,14 +95,14 @@ def _changes(
             series[:, known[part]] -= (departure[:, part].mean(axis=1) - departure.mean(axis=1))[:, None]
         return series
 
-    network = Neighbourhood(records, single_days, method, decisions)
+    network = Neighbourhood(block, single_days, decisions)
     seasons, found = Seasons(network.time), []
     months = network.time[seasons.starts].astype("datetime64[M]")
-    for station in stations:
+    for _, station in network.own_by_place():
         known, departure = departures(station, steadied)
         for places in _steps(departure, np.arange(known.size), SIGNIFICANCE):
             found.append(GaugeChange(network.ids[station], *months[known[places]]))
-    return found
+    return np.fromiter(found, object, len(found))
 
 
 def with_gauge_changes(result: xr.Dataset, changes: Sequence[GaugeChange]) -> xr.Dataset:
@@ -117,15 +116,6 @@ def with_gauge_changes(result: xr.Dataset, changes: Sequence[GaugeChange]) -> xr
         for values, value in zip(columns.values(), (0, 1, change.lower, change.upper), strict=True):
             values[row] = value
     return result.assign({f"break_{name}": ("breakpoint", values) for name, values in columns.items()})
-
-
-def listed_gauge_changes(result: xr.Dataset, station: str, decisions: Sequence[Decision]) -> list[GaugeChange]:
-    """Those of a result that these decisions leave standing: for redoing a station from its months alone."""
-    breaks = break_table(result)
-    rows = breaks[(breaks["station_id"] == station) & (breaks["in_days"] == 1)]
-    dates = rows[["time", "time_lower", "time_upper"]].to_numpy().astype("datetime64[M]")
-    changes = (GaugeChange(station, *months) for months in dates)
-    return [change for change in changes if not _is_ruled_on(change, decisions)]
 
 
 def _steps(departures: np.ndarray, places: np.ndarray, significance: float) -> Iterator[np.ndarray]:

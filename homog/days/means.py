@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
-from homog import disk
+from homog.blocks import StationBlock, map_stations
 from homog.days.calendar import Calendar
 from homog.days.months import usable_values
 from homog.schema import GRID, SERIES_SUFFIXES, Flag, break_table, is_multiplicative, variables_of
@@ -21,31 +23,32 @@ def daily_result(daily_records: xr.Dataset, monthly_result: xr.Dataset) -> xr.Da
     result = result.rename(time="month").assign_coords(time=daily_records["time"].values)
     result = result.assign_attrs(frequency="daily")
     for variable in variables:
-        values, adjustments, flags = _adjust_days(daily_records, monthly_result, variable)
-        raw = daily_records[variable].data
-        for suffix, series in {"": values, "_raw": raw, "_adjustment": adjustments, "_flag": flags}.items():
+        days = {variable + end: daily_records.variables.get(variable + end) for end in ("", "_flag", "_check")}
+        given = result.assign({key: series for key, series in days.items() if series is not None})
+        reads = [*days, *(f"{variable}_monthly{end}" for end in ("_raw", "_flag", "_adjustment"))]
+        adjusted = map_stations(partial(_adjust_days, variable), given, reads=reads)
+        for suffix, series in (adjusted | {"_raw": daily_records[variable].data}).items():
             result[variable + suffix] = (GRID, series, monthly_result[variable + suffix].attrs)
     return result
 
 
-def _adjust_days(
-    daily_records: xr.Dataset, monthly_result: xr.Dataset, variable: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _adjust_days(variable: str, block: StationBlock) -> dict[str, np.ndarray]:
     """One variable's daily values, adjustments and flags."""
-    calendar = Calendar.around(daily_records["time"].values)
+    given = block.dataset
+    calendar = Calendar.around(given["time"].values)
     month = calendar.month[calendar.given]
-    by_ratio = is_multiplicative(monthly_result, variable)
-    days, day_flags = daily_records[variable].data, daily_records[f"{variable}_flag"].data
-    checks = daily_records[f"{variable}_check"].data if f"{variable}_check" in daily_records else None
+    by_ratio = is_multiplicative(given, variable)
+    days, day_flags = given[variable].values, given[f"{variable}_flag"].values
+    checks = given[f"{variable}_check"].values if f"{variable}_check" in given else None
     monthly_raw, monthly_flags, monthly_adjustments = (
-        monthly_result[variable + suffix].data for suffix in ("_raw", "_flag", "_adjustment")
+        given[f"{variable}_monthly{suffix}"].values for suffix in ("_raw", "_flag", "_adjustment")
     )
-    breaks = break_table(monthly_result, variable)
+    breaks = break_table(given, variable)
     break_months = np.searchsorted(calendar.months, breaks["time"].to_numpy())
     rows_of = breaks.groupby("station_id").indices
 
-    values, adjustments, flags = (disk.like(days, dtype) for dtype in (np.float32, np.float32, np.int16))
-    for station, station_id in enumerate(monthly_result["station_id"].values):
+    values, adjustments, flags = (np.empty(days.shape, dtype) for dtype in (np.float32, np.float32, np.int16))
+    for station, station_id in enumerate(given["station_id"].values):
         raw, raw_flags, has_value = days[station], day_flags[station], np.isfinite(monthly_raw[station])
         inherited = monthly_flags[station] & _PASSES_TO_ITS_DAYS | np.where(has_value, 0, int(Flag.INCOMPLETE))
         inherited |= np.maximum.accumulate(monthly_flags[station] & int(Flag.PROVISIONAL))  # with a value or without
@@ -62,7 +65,7 @@ def _adjust_days(
             adjustment = _smooth(monthly_adjustments[station], steps, counted, calendar)[calendar.given]
         adjustments[station] = adjustment = adjustment.astype(np.float32)
         values[station] = np.where(usable_values(raw, bits), raw * adjustment if by_ratio else raw + adjustment, np.nan)
-    return values, adjustments, flags
+    return {"": values, "_adjustment": adjustments, "_flag": flags}
 
 
 def _smooth(means: np.ndarray, steps: np.ndarray, counted: np.ndarray, calendar: Calendar) -> np.ndarray:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from homog import disk
+from homog.blocks import map_blocks
 from homog.days.calendar import Calendar
 from homog.options import Decision, Method
 from homog.schema import GRID, UNUSABLE, Flag, description, variables_of
@@ -15,19 +16,23 @@ from homog.schema import GRID, UNUSABLE, Flag, description, variables_of
 
 def monthly_records(daily_records: xr.Dataset, method: Method) -> xr.Dataset:
     """The monthly means and totals of daily records. A day with an unusable flag counts as missing."""
-    calendar = Calendar.around(daily_records["time"].values)
+    calendar, names = Calendar.around(daily_records["time"].values), variables_of(daily_records)
     monthly = daily_records.drop_dims("time").assign_coords(time=calendar.months).assign_attrs(frequency="monthly")
-    for variable in variables_of(daily_records):
-        total = description(daily_records, variable).total
-        raw, raw_flags = daily_records[variable].data, daily_records[f"{variable}_flag"].data
-        values = disk.like(raw, np.float32, shape=(len(raw), calendar.months.size))
-        flags = disk.like(values, np.int16)
-        for station in range(len(raw)):
-            days, day_flags = calendar.padded(raw[station], np.nan), calendar.padded(raw_flags[station], 0)
-            values[station], flags[station] = months_of(days, day_flags, calendar, method, total)
-        monthly[variable] = (GRID, values, daily_records[variable].attrs)
-        monthly[f"{variable}_flag"] = (GRID, flags)
+    for name in names:
+        step = partial(_months, calendar, method, description(daily_records, name).total)
+        months = map_blocks(step, daily_records[name].data, daily_records[f"{name}_flag"].data)
+        monthly[name] = (GRID, months["values"], daily_records[name].attrs)
+        monthly[f"{name}_flag"] = (GRID, months["flags"])
     return monthly
+
+
+def _months(calendar: Calendar, method: Method, total: bool, days: np.ndarray, flags: np.ndarray) -> dict:
+    shape = len(days), calendar.months.size
+    values, month_flags = np.empty(shape, np.float32), np.empty(shape, np.int16)
+    for station in range(len(days)):
+        padded = calendar.padded(days[station], np.nan), calendar.padded(flags[station], 0)
+        values[station], month_flags[station] = months_of(*padded, calendar, method, total)
+    return {"values": values, "flags": month_flags}
 
 
 def usable_values(values: np.ndarray, flags: np.ndarray) -> np.ndarray:

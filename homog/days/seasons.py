@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 import numpy as np
-import xarray as xr
 
 LEAST_DAYS = 80  # of a season's 90 to 92
 LEAST_SEASONS_A_SIDE = 12  # of a step that is sought
@@ -32,26 +28,6 @@ class Seasons:
     def share_before(self, days: np.ndarray) -> np.ndarray:
         """As (day, season): how much of each season lies before each of these days."""
         return np.clip((days[:, None] - self.starts) / self.lengths, 0, 1)
-
-
-class Reference(NamedTuple):
-    """A station's neighbours in the monthly result."""
-
-    stations: list[int]
-    weights: np.ndarray
-
-    @classmethod
-    def of(cls, result: xr.Dataset, variable: str, station: int) -> Reference:
-        rows, weights = (result.variables[f"{variable}_neighbour{end}"].values[station] for end in ("", "_weight"))
-        used = (rows >= 0) & (rows < result.sizes["station"]) & (weights > 0)  # surroundings have no days
-        return cls(rows[used].tolist(), weights[used].astype(float))
-
-    def mean(self, series: Mapping[int, np.ndarray], like: np.ndarray) -> np.ndarray:
-        """The weighted mean of those neighbours' series that are given, each where it has a value."""
-        absent = np.full(like.size, np.nan)
-        table = np.array([series.get(row, absent) for row in self.stations]).reshape(-1, like.size)
-        weight = self.weights @ np.isfinite(table)
-        return np.divide(self.weights @ np.nan_to_num(table), weight, out=absent, where=weight > 0)
 
 
 def long_run_variance(residuals: np.ndarray) -> float:

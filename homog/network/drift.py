@@ -15,41 +15,52 @@ from functools import partial
 
 import numpy as np
 
-from homog.network.adjustment.passes import fit_each
+from homog.blocks import map_blocks, whole
+from homog.network.adjustment.passes import fit_each, with_more_level
 from homog.network.detection.fit import fit_stations
 from homog.network.detection.prior import first_prior
-from homog.network.execution.blocks import Scheduler
+from homog.network.neighbourhoods import map_state
 from homog.network.noise.estimate import estimate_noise
 from homog.network.noise.slow import with_slow_noise
 from homog.network.references.departures import compare
 from homog.network.state import Block, Prior, State, ratio, slow_share, sums_over
+from homog.network.terms import drift_time
 from homog.schema import Status
 
 _TRIED = 96  # slopes
 _REACH = 6.0  # noise over the record, by which they go beyond both the rough slope and none
 
 
-def without_drift(state: State, scheduler: Scheduler) -> State:
+def without_drift(state: State) -> State:
     if not state.stations.gridded.any():
         return state
-    time = np.arange(state.adjusted.shape[1], dtype=np.float32) - state.adjusted.shape[1] // 2
-    level = replace(state, adjusted=state.adjusted - scheduler.map(_rough_slopes, state) * time)
+    level = _less_drift(state, map_state(_rough_slopes, state))
     if not (state.stations.trusted & state.stations.gridded).any():
         return level
-    level = estimate_noise(level, scheduler)  # about the rough line, or the drift would count as slow noise
-    prior = with_slow_noise(first_prior(level), level, scheduler)
-    history = state.mark[state.neighbours.position[..., 0].max(1)]  # of the station beside each grid series
-    slopes = scheduler.map(partial(_slopes, prior=prior), replace(state, noise=level.noise, mark=history))
-    return replace(state, adjusted=state.adjusted - slopes * time)
+    level, _ = estimate_noise(level)  # about the rough line, or the drift would count as slow noise
+    prior = with_slow_noise(first_prior(level), level)
+    history = whole(state.mark)[state.neighbours.position[..., 0].max(1)]  # of the station beside each grid series
+    slopes = map_state(partial(_slopes, prior=prior), replace(state, noise=level.noise, mark=history))
+    return _less_drift(state, slopes)
 
 
-def with_grid_steps(state: State, prior: Prior, scheduler: Scheduler) -> State:
+def with_grid_steps(state: State, prior: Prior) -> State:
     """Fit the grid before any station. Its series share their steps, and together could outvote the stations."""
     tested = (state.stations.tested & state.stations.gridded)[:, None]
     if not tested.any():
         return state
-    level = fit_each(state, prior, scheduler).level * tested
-    return replace(state, adjusted=state.adjusted - level, level=state.level + level)
+    return with_more_level(state, whole(fit_each(state, prior).level) * tested)
+
+
+def _less_drift(state: State, slopes: np.ndarray) -> State:
+    """The line goes through zero in the middle, and the normals take up the difference."""
+    time = drift_time(state.adjusted.shape[1])
+    adjusted = map_blocks(_less, state.adjusted, slopes * (time - time.mean()))["adjusted"]
+    return replace(state, adjusted=adjusted, drift=slopes[:, 0], normals=state.normals - slopes * time.mean())
+
+
+def _less(adjusted: np.ndarray, drift: np.ndarray) -> dict[str, np.ndarray]:
+    return {"adjusted": adjusted - drift}
 
 
 def _rough_slopes(block: Block) -> np.ndarray:

@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
+from homog.blocks import StationBlock, edit_stations
 from homog.compiling import cached_compiler
 from homog.network.state import spanned
 from homog.schema import Flag, is_multiplicative
 
 FILLED = int(Flag.FILLED)
-_STATIONS_AT_ONCE = 64  # each may bring as many neighbours of its own
 
 
-def fill_gaps(result: xr.Dataset, variable: str) -> None:
-    """Estimate the months missing between each station's first and last, and flag them, in place."""
-    values, flags = result[variable].data, result[f"{variable}_flag"].data
-    for start in range(0, len(values), _STATIONS_AT_ONCE):
-        rows = slice(start, start + _STATIONS_AT_ONCE)
-        expected = expected_values(result, variable, np.arange(len(values))[rows])
-        present = np.isfinite(values[rows])
-        gaps = spanned(present) & ~present & np.isfinite(expected)
-        values[rows][gaps] = expected[gaps]
-        flags[rows][gaps] |= FILLED
+def with_filled_months(monthly: xr.Dataset, variable: str, rows: np.ndarray) -> xr.Dataset:
+    """Estimate the months missing between each of these stations' first and last, and flag them."""
+    names = [variable, f"{variable}_flag"]
+    lists = [f"{variable}_neighbour", f"{variable}_neighbour_weight"]
+    around = monthly[lists[0]].values.__getitem__
+    filled = edit_stations(partial(_fill_months, variable), monthly[names + lists], names, rows, around)
+    return monthly.assign({name: filled.variables[name] for name in names})
+
+
+def _fill_months(variable: str, block: StationBlock) -> None:
+    lists = block.dataset[f"{variable}_neighbour"]
+    near = block.dataset.assign({lists.name: (lists.dims, block.local(lists.values))})
+    values, flags = near[variable].values, near[f"{variable}_flag"].values
+    for station, expected in zip(block.own, expected_values(near, variable, block.own), strict=True):
+        present = np.isfinite(values[station])
+        gaps = spanned(present[None])[0] & ~present & np.isfinite(expected)
+        values[station, gaps] = expected[gaps]
+        flags[station, gaps] |= FILLED
 
 
 def expected_values(result: xr.Dataset, variable: str, rows: np.ndarray) -> np.ndarray:

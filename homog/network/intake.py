@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog import disk
-from homog.chunks import stored
+from homog.blocks import is_lazy, take
 from homog.errors import HomogError, suggestion
 from homog.schema import GRID, make_records, variables_of
 from homog.variables import BASIC_VARIABLES, DECLARATIONS
@@ -18,10 +17,8 @@ from homog.variables import BASIC_VARIABLES, DECLARATIONS
 _STATION_COORDS = ("station_name", "lat", "lon", "elevation", "reference_only", "successor")
 
 
-def checked_records(
-    dataset: xr.Dataset, variable: str | Sequence[str] | None = None, on_disk: bool = False
-) -> xr.Dataset:
-    """The chosen variables, in memory or on disk, with stations sorted by id so that their order cannot matter."""
+def checked_records(dataset: xr.Dataset, variable: str | Sequence[str] | None = None, lazy: bool = False) -> xr.Dataset:
+    """The chosen variables, in memory unless `lazy`, with stations sorted by id so that their order cannot matter."""
     if not isinstance(dataset, xr.Dataset):
         raise HomogError(
             f"Expected records from homog.read, but got a {type(dataset).__name__}. Pass it to homog.read."
@@ -38,10 +35,10 @@ def checked_records(
 
     def on_grid(name: str, dtype: type) -> np.ndarray:
         series = dataset[name].transpose(*GRID)
-        if not on_disk:
+        if not lazy:
             return series.values[order]
-        whole = stored(series.chunk({} if series.chunks else {"station": "auto"}).data.astype(dtype))
-        return whole if isinstance(order, slice) else disk.taken(whole, order)
+        array = (series.data if is_lazy(series.data) else series.chunk({"station": "auto"}).data).astype(dtype)
+        return array if isinstance(order, slice) else take({name: array}, order)[name]
 
     stations: dict[str, Any] = {
         key: np.broadcast_to(dataset[key], ids.shape)[order] for key in _STATION_COORDS if key in dataset.variables

@@ -1,4 +1,4 @@
-"""From records and an analyst's decisions to the first state of one variable."""
+"""From monthly records, an analyst's decisions and any earlier Fit to the first state of one variable."""
 
 from __future__ import annotations
 
@@ -8,19 +8,37 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from homog import disk
-from homog.disk import Large
+from homog.blocks import Large, map_blocks
 from homog.errors import HomogError, shortened
-from homog.network.execution.blocks import Scheduler
-from homog.network.geometry import great_circle_km, on_sphere, spatial_order
+from homog.geometry import great_circle_km, on_sphere, spatial_order
+from homog.network.marks import (
+    by_station,
+    copied_spans,
+    decided_spans,
+    documented_spans,
+    marks_of,
+    months_inside,
+    working_months,
+)
 from homog.network.model import CELL, DECADE, Model
 from homog.network.references.copies import Copy, find_copies, with_likelier_sources
-from homog.network.state import Mark, Neighbours, Noise, State, Stations, by_calendar_month
+from homog.network.state import Mark, State, Stations, by_calendar_month, no_neighbours, no_noise
+from homog.network.stored import Fit
+from homog.network.terms import drift_time
 from homog.options import Decision, Method
 from homog.schema import UNUSABLE, Flag, Origin, Status, is_multiplicative, station_positions
+
+_LEAST_YEARS = 3  # with a value in a calendar month, for its normal
+
+
+class Start(NamedTuple):
+    """The earlier Fit, and the stations that need not stay as it left them."""
+
+    fit: Fit
+    rows: np.ndarray
+    refits: bool  # whether those whose values or marks have changed start afresh
 
 
 class Prepared(NamedTuple):
@@ -28,110 +46,165 @@ class Prepared(NamedTuple):
     banned: np.ndarray  # a row for each station and a neighbour that it may not have, by their positions
 
 
-class _Anomalies(NamedTuple):
-    anomaly: Large
-    wetness: Large
+class _Usable(NamedTuple):
+    values: Large  # NaN where unusable
+    flag: Large
     status: np.ndarray
-    values: np.ndarray  # how many are usable
+    count: np.ndarray
     fingerprint: np.ndarray
 
 
-def month_numbers(time: np.ndarray | Sequence[str | None]) -> np.ndarray:
-    """Months since January 1970."""
-    return np.asarray(time, dtype="datetime64[M]").astype(np.int64)
+class _Anomalies(NamedTuple):
+    adjusted: Large
+    level: Large
+    cycle: Large
+    wetness: Large
+    mark: Large
+    normals: np.ndarray
+    fingerprint: np.ndarray
+    is_fitted: np.ndarray
 
 
-def working_months(records: xr.Dataset) -> np.ndarray:
-    """The whole decades that hold the records."""
-    first, last = month_numbers(records["time"].values[[0, -1]])
-    return np.arange(first // DECADE * DECADE, (last // DECADE + 1) * DECADE)
-
-
-def prepare(
+def first_state(
     records: xr.Dataset,
     variable: str,
     method: Method,
     model: Model,
     decisions: Sequence[Decision],
-    scheduler: Scheduler,
+    start: Start | None = None,
 ) -> Prepared:
     """Apply the decisions, take out the normals, and set aside the stations that cannot be worked on."""
-    given = month_numbers(records["time"].values)
-    months = working_months(records)
-    shape, inside = (records.sizes["station"], len(months)), slice(given[0] - months[0], given[-1] - months[0] + 1)
-    raw, multiplicative = records[variable].data, is_multiplicative(records, variable)
-    padding = (0, 0), (inside.start, len(months) - inside.stop)
-    flag = disk.by_rows(lambda bits: np.pad(bits, padding), records[f"{variable}_flag"].data)
-    mark = disk.like(flag, np.int8, 0)
-    _mark_documented(records, months, model.repeats, mark)
+    months, count = working_months(records), records.sizes["station"]
+    multiplicative = is_multiplicative(records, variable)
     decisions = [one for one in decisions if one.variable in (None, variable)]
-    _apply_decisions(records, decisions, months, flag, mark)
+    spans = [*documented_spans(records, model.repeats), *decided_spans(records, decisions)]
+    step = partial(_usable, variable, multiplicative, months, months_inside(records), method.min_months)
+    series = records[variable].data, records[f"{variable}_flag"].data
+    usable = map_blocks(step, *series, by_station(spans, count), records["station_id"].values)
+    _require_positions(records, usable.status)
+    stations = _stations(records, usable, model, start)
 
-    def anomalies(rows: slice) -> _Anomalies:
-        values = np.full(flag[rows].shape, np.nan, np.float32)
-        values[:, inside] = raw[rows]
-        values[flag[rows] & int(UNUSABLE) != 0] = np.nan
-        for row, month in np.argwhere(np.isinf(values) | ((values < 0) & multiplicative)):
-            raise HomogError(
-                f"Station {records['station_id'].values[rows][row]!r}, {np.datetime64(int(months[month]), 'M')}:"
-                f" {variable} cannot be {values[row, month]:g}. If that is a missing code, declare it."
-            )
-        prints = [blake2b(np.nan_to_num(row, nan=-1e30).tobytes(), digest_size=16).digest() for row in values]
-        anomaly = _less_normals(np.log(np.where(values > 0, values, np.nan)) if multiplicative else values)
-        status = _status(values, anomaly, method.min_months)
-        anomaly[mark[rows] & int(Mark.DISPUTED) != 0] = np.nan
-        wetness = _wetness(values, model) if multiplicative else np.empty((len(values), 0), np.float32)
-        return _Anomalies(anomaly, wetness, status, np.isfinite(values).sum(1), np.array(prints, "S16"))
-
-    anomaly, wetness, status, count, fingerprint = scheduler.over_rows(anomalies, shape)
-    _require_positions(records, status)
-    gridded = records["origin"].values == Origin.GRID if "origin" in records.coords else np.zeros(shape[0], bool)
-    point = on_sphere(records["lat"].values, records["lon"].values)
-    status[(status == Status.ADJUSTED) & _misplaced_twins(fingerprint, point, model) & ~gridded] = Status.DUPLICATE
-    serves = status == Status.ADJUSTED
-    status[records["reference_only"].values == 1] = Status.REFERENCE_ONLY
-
-    # Where nothing else tells which of two series copied the other, the source is a trusted one, or else the longer.
-    trusted = status == Status.REFERENCE_ONLY
-    sources_first = np.lexsort((fingerprint, -count, ~trusted))
-    sources_first = sources_first[(serves & ~gridded)[sources_first]]
-    read = partial(_usable_values, raw, flag, inside, model.repeats)
-    copies = find_copies(read, sources_first, len(given) // model.repeats, multiplicative)
-    copies = with_likelier_sources(copies, read, trusted) if model.repeats == 1 else copies
-    copying = np.isin(np.arange(shape[0]), [copy.row for copy in copies])
-    for copy in copies:
-        for start, stop in copy.spans * model.repeats + inside.start:
-            mark[copy.row][start:stop] |= int(Mark.COPIED)
-
-    row = np.argsort(fingerprint, kind="stable")
-    row = row[spatial_order(point[row])]
-    nothing, decades = np.broadcast_to(np.float32(0), shape), (shape[0], shape[1] // DECADE)
-    nobody, no_weight = np.full((*decades, 1), -1, np.int32), np.zeros((*decades, 1), np.float32)
-    zeros = disk.like(flag, np.float32, 0) if disk.is_on_disk(flag) else nothing  # a cluster would be sent them in full
-    ones = np.ones(shape[0])
+    copies = _copies(usable, stations, multiplicative, model.repeats)
+    spans += copied_spans(copies, model.repeats)
+    earlier = start and start.fit._replace(prior=None)
+    kept = stations.frozen | (start is not None and not start.refits)
+    step = partial(_anomalies, multiplicative, model)
+    found = map_blocks(step, usable.values, by_station(spans, count), earlier, kept)
     state = State(
         method=method,
         model=model,
         multiplicative=multiplicative,
         first_month=int(months[0]),
-        stations=Stations(
-            row, point[row], records["elevation"].values[row], status[row], serves[row], gridded[row], copying[row]
+        stations=stations._replace(
+            copying=np.isin(stations.row, [copy.row for copy in copies]),
+            fingerprint=found.fingerprint,
+            is_fitted=found.is_fitted,
         ),
-        neighbours=Neighbours(
-            nobody, no_weight, no_weight, no_weight, no_weight[..., 0], no_weight[..., 0], 0 * ones, nobody
-        ),
-        noise=Noise(
-            zeros, np.zeros(shape[0], int), ones, np.zeros((shape[0], method.ar_order)), ones, nothing[:, ::12]
-        ),
-        flag=disk.taken(flag, row),
-        mark=disk.taken(mark, row),
-        wetness=disk.taken(wetness, row),
-        adjusted=disk.taken(anomaly, row),
-        level=zeros,
-        cycle=zeros,
-        offset=np.zeros((shape[0], shape[1] // CELL, 3), np.float32),
+        neighbours=no_neighbours(count, len(months) // DECADE),
+        noise=no_noise(count, method.ar_order),
+        flag=usable.flag,
+        mark=found.mark,
+        wetness=found.wetness,
+        adjusted=found.adjusted,
+        level=found.level,
+        cycle=found.cycle,
+        normals=found.normals,
+        drift=earlier.drift if earlier else np.zeros(count, np.float32),
+        offset=earlier.offset if earlier else np.zeros((count, len(months) // CELL, 3), np.float32),
     )
-    return Prepared(state, np.argsort(row)[_banned_pairs(records, decisions, copies)])
+    return Prepared(state, _banned_pairs(records, decisions, copies))
+
+
+def in_spatial_order(prepared: Prepared) -> Prepared:
+    """The values break any tie between places, so that the ids do not matter."""
+    stations = prepared.state.stations
+    order = np.argsort(stations.fingerprint, kind="stable")
+    order = order[spatial_order(stations.point[order])]
+    return Prepared(prepared.state.among(order), np.argsort(order)[prepared.banned])
+
+
+def _usable(
+    variable: str,
+    multiplicative: bool,
+    months: np.ndarray,
+    inside: slice,
+    min_months: int,
+    raw: np.ndarray,
+    raw_flag: np.ndarray,
+    spans: np.ndarray,
+    ids: np.ndarray,
+) -> _Usable:
+    padding = (0, 0), (inside.start, len(months) - inside.stop)
+    flag = np.pad(raw_flag, padding)
+    flag[marks_of(spans, len(months)) & int(Mark.EXCLUDED) != 0] |= int(Flag.EXCLUDED_BY_ANALYST)
+    values = np.pad(raw, padding, constant_values=np.nan)
+    values[flag & int(UNUSABLE) != 0] = np.nan
+    for row, month in np.argwhere(np.isinf(values) | ((values < 0) & multiplicative)):
+        raise HomogError(
+            f"Station {ids[row]!r}, {np.datetime64(int(months[month]), 'M')}:"
+            f" {variable} cannot be {values[row, month]:g}. If that is a missing code, declare it."
+        )
+    status = _status(values, _on_the_fitted_scale(values, multiplicative), min_months)
+    return _Usable(values, flag, status, np.isfinite(values).sum(1), _fingerprints(values))
+
+
+def _stations(records: xr.Dataset, usable: _Usable, model: Model, start: Start | None) -> Stations:
+    row = np.arange(records.sizes["station"])
+    point = on_sphere(records["lat"].values, records["lon"].values)
+    gridded = records["origin"].values == Origin.GRID if "origin" in records.coords else row < 0
+    status = usable.status.copy()
+    status[(status == Status.ADJUSTED) & _misplaced_twins(usable.fingerprint, point, model) & ~gridded] = (
+        Status.DUPLICATE
+    )
+    serves = status == Status.ADJUSTED
+    status[records["reference_only"].values == 1] = Status.REFERENCE_ONLY
+    frozen = ~np.isin(row, start.rows) if start else row < 0
+    if start:
+        status[frozen] = start.fit.status[frozen]
+        was_fitted = (status == Status.UNSETTLED) & (start.fit.prior is not None)
+        serves &= ~frozen | (status <= Status.REFERENCE_ONLY) | was_fitted
+    nowhere = row < 0
+    elevation = records["elevation"].values
+    return Stations(row, point, elevation, status, serves, gridded, frozen, nowhere, usable.fingerprint, nowhere)
+
+
+def _copies(usable: _Usable, stations: Stations, multiplicative: bool, repeats: int) -> list[Copy]:
+    """Where nothing else tells which of two series is the source, it is a trusted one, or else the longer."""
+    sources_first = np.lexsort((usable.fingerprint, -usable.count, ~stations.trusted))
+    sources_first = sources_first[((usable.status == Status.ADJUSTED) & ~stations.gridded)[sources_first]]
+    sources_first = sources_first[stations.status[sources_first] != Status.DUPLICATE]
+    values = usable.values[:, ::repeats] if repeats > 1 else usable.values
+    copies = find_copies(values, sources_first, multiplicative)
+    return with_likelier_sources(copies, values, stations.trusted) if repeats == 1 else copies
+
+
+def _anomalies(
+    multiplicative: bool, model: Model, values: np.ndarray, spans: np.ndarray, fit: Fit | None, kept: np.ndarray
+) -> _Anomalies:
+    """A station starts from the earlier Fit if it is to be `kept` so, or if nothing that was fitted has changed."""
+    mark = marks_of(spans, values.shape[1]) & ~np.uint8(Mark.EXCLUDED)
+    fingerprint = _fingerprints(values, mark)
+    series = _on_the_fitted_scale(values, multiplicative)
+    normals = _normals(series)
+    level, cycle = np.zeros((2, *values.shape), np.float32)
+    is_fitted = kept | (fit is not None and fit.fingerprint == fingerprint)
+    if fit is not None:
+        normals[is_fitted] = fit.normals[is_fitted]
+        level[is_fitted] = fit.level[is_fitted]
+        cycle[is_fitted] = fit.cycle[is_fitted]
+        mark[is_fitted[:, None] & (fit.outlier != 0)] |= int(Mark.OUTLIER)
+        series = series - level - cycle - fit.drift[:, None] * drift_time(values.shape[1])
+    adjusted = (by_calendar_month(series) - normals[:, None]).reshape(values.shape)
+    adjusted[mark & int(Mark.DISPUTED) != 0] = np.nan
+    wetness = _wetness(values, model) if multiplicative else np.empty((len(values), 0), np.float32)
+    return _Anomalies(adjusted, level, cycle, wetness, mark, normals, fingerprint, is_fitted)
+
+
+def _fingerprints(values: np.ndarray, mark: np.ndarray | None = None) -> np.ndarray:
+    digests = [blake2b(row.tobytes(), digest_size=8) for row in np.where(np.isnan(values), np.float32(-1e30), values)]
+    for digest, row in zip(digests, () if mark is None else mark, strict=False):
+        digest.update(row.tobytes())
+    return np.frombuffer(b"".join(digest.digest() for digest in digests), "<i8")
 
 
 def _misplaced_twins(fingerprint: np.ndarray, point: np.ndarray, model: Model) -> np.ndarray:
@@ -139,10 +212,6 @@ def _misplaced_twins(fingerprint: np.ndarray, point: np.ndarray, model: Model) -
     _, first, series = np.unique(fingerprint, return_index=True, return_inverse=True)
     km = great_circle_km(np.linalg.norm(point - point[first[series]], axis=1))
     return np.isin(series, series[km > model.twin_km])
-
-
-def _usable_values(raw: Large, flag: Large, inside: slice, repeats: int, rows: np.ndarray) -> np.ndarray:
-    return np.where(flag[rows][:, inside] & int(UNUSABLE), np.float32(np.nan), raw[rows])[:, ::repeats]
 
 
 def _banned_pairs(records: xr.Dataset, decisions: Sequence[Decision], copies: Sequence[Copy]) -> np.ndarray:
@@ -165,24 +234,30 @@ def _require_positions(records: xr.Dataset, status: np.ndarray) -> None:
         raise HomogError(f"Station {ids[row]!r} is not on Earth: latitude {lat[row]:g}, longitude {lon[row]:g}.")
 
 
-def _status(values: np.ndarray, anomalies: np.ndarray, min_months: int) -> np.ndarray:
-    def flat(series: np.ndarray) -> np.ndarray:
-        return np.fmax.reduce(series, axis=1) == np.fmin.reduce(series, axis=1)
-
+def _status(values: np.ndarray, series: np.ndarray, min_months: int) -> np.ndarray:
+    """`series` are the values on the scale on which they are fitted."""
+    by_month = by_calendar_month(series)
+    counts = np.isfinite(by_month).sum(1)
+    has_normal = counts >= _LEAST_YEARS
+    varies = has_normal & (np.fmax.reduce(by_month, axis=1) > np.fmin.reduce(by_month, axis=1))
     count = np.isfinite(values).sum(1)
     reasons = [
         (count == 0, Status.NO_DATA),
         (count < min_months, Status.TOO_LITTLE_DATA),
-        (flat(values) | flat(anomalies), Status.CONSTANT),
-        (np.isfinite(anomalies).sum(1) < min_months, Status.TOO_LITTLE_DATA),
+        (np.fmax.reduce(values, axis=1) == np.fmin.reduce(values, axis=1), Status.CONSTANT),
+        (has_normal.any(1) & ~varies.any(1), Status.CONSTANT),
+        ((counts * has_normal).sum(1) < min_months, Status.TOO_LITTLE_DATA),
     ]
     return np.select([holds for holds, _ in reasons], [why for _, why in reasons], Status.ADJUSTED).astype(np.int8)
 
 
-def _less_normals(values: np.ndarray) -> np.ndarray:
-    by_month = by_calendar_month(values)
-    enough = np.isfinite(by_month).sum(1, keepdims=True) >= 3
-    return (by_month - np.where(enough, _median(by_month), np.nan)).reshape(values.shape)
+def _on_the_fitted_scale(values: np.ndarray, multiplicative: bool) -> np.ndarray:
+    return np.log(np.where(values > 0, values, np.nan)) if multiplicative else values
+
+
+def _normals(series: np.ndarray) -> np.ndarray:
+    by_month = by_calendar_month(series)
+    return np.where(np.isfinite(by_month).sum(1) >= _LEAST_YEARS, _median(by_month)[:, 0], np.nan)
 
 
 def _wetness(amounts: np.ndarray, model: Model) -> np.ndarray:
@@ -194,31 +269,3 @@ def _median(values: np.ndarray) -> np.ndarray:
     """Along axis 1, without the missing values; many times faster than `np.nanmedian`."""
     ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(1, keepdims=True)
     return (np.take_along_axis(ordered, (count - 1) // 2, 1) + np.take_along_axis(ordered, count // 2, 1)) / 2
-
-
-def _mark_documented(records: xr.Dataset, months: np.ndarray, repeats: int, mark: Large) -> None:
-    if "change" in records.dims:
-        rows = pd.Index(records["station_id"].values).get_indexer(records["change_station_id"].values)
-        # A change late in a month shows from the next one.
-        at = month_numbers(records["change_time"].values + np.timedelta64(14, "D")) - months[0]
-        at = (at + (repeats - 1) // 2) // repeats * repeats
-        inside = (rows >= 0) & (at > 0) & (at < len(months))
-        for row, month in zip(rows[inside], at[inside], strict=True):
-            mark[row][month] = int(Mark.DOCUMENTED)
-
-
-def _apply_decisions(
-    records: xr.Dataset, decisions: Sequence[Decision], months: np.ndarray, flag: Large, mark: Large
-) -> None:
-    for decision, row in zip(decisions, station_positions(records, [one.station for one in decisions]), strict=True):
-        date, to, start, end = month_numbers([decision.date, decision.to, decision.start, decision.end])
-        if decision.action == "exclude_period":
-            flag[row][(start <= months) & (months <= end)] |= int(Flag.EXCLUDED_BY_ANALYST)
-        elif decision.action == "move":
-            early, late = sorted((date, to))
-            # For a year on either side, no other break may take the place of the moved one.
-            mark[row][(early - 12 <= months) & (months <= late + 12)] |= int(Mark.BARRED)
-            mark[row][(early <= months) & (months < late)] |= int(Mark.DISPUTED)
-            mark[row][months == to] |= int(Mark.FORCED)
-        elif decision.action in ("force", "forbid"):
-            mark[row][months == date] |= int(Mark.FORCED if decision.action == "force" else Mark.FORBIDDEN)

@@ -2,7 +2,7 @@
 
 Stations stand in an order that their places and values decide, so that a run of them lies close together and their
 ids do not matter. Time runs over whole decades. Where the variable is multiplicative, values are logarithms.
-Where the records are chunked, all that is `Large` lies on disk, and only a block's part of it is ever in memory.
+All that is `Large` is a dask array, unless the network is one block.
 """
 
 from __future__ import annotations
@@ -10,11 +10,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from enum import IntFlag
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import Large
+from homog.blocks import Large, take, whole
+from homog.blocks.trees import arrays_in, with_arrays
 from homog.network.model import CELL, Model
 from homog.options import Method
 from homog.schema import Status
@@ -29,6 +30,8 @@ class Mark(IntFlag):
     BARRED = 8  # no break here
     DISPUTED = 16  # between a moved break's two dates, where data and analyst disagree: evidence for no station
     COPIED = 32  # from another series, so that the month is evidence for this station alone
+    OUTLIER = 64
+    EXCLUDED = 128  # by an analyst
 
 
 class Stations(NamedTuple):
@@ -38,11 +41,14 @@ class Stations(NamedTuple):
     status: np.ndarray  # a `Status`; ADJUSTED stands for "to be tested"
     serves: np.ndarray  # whether it may be a neighbour
     gridded: np.ndarray  # whether it is a reanalysis at a station's place, whose trend counts for nothing
+    frozen: np.ndarray  # whether it stays as an earlier Fit left it
     copying: np.ndarray  # whether any of its months is marked as copied
+    fingerprint: np.ndarray  # of its values and marks
+    is_fitted: np.ndarray  # whether it starts from an earlier Fit
 
     @property
     def tested(self) -> np.ndarray:
-        return self.status == Status.ADJUSTED
+        return (self.status == Status.ADJUSTED) & ~self.frozen
 
     @property
     def trusted(self) -> np.ndarray:
@@ -52,14 +58,12 @@ class Stations(NamedTuple):
 class Neighbours(NamedTuple):
     """On (station, decade, rank)."""
 
-    position: Large  # -1 for none
-    weight: Large  # w
+    position: np.ndarray  # -1 for none
+    weight: np.ndarray  # w
     correlation: Large  # of first differences
     pair_variance: Large  # of the first differences between the two
     own_variance: np.ndarray  # (station, decade): the part of those that no neighbour averages away
-    strength: np.ndarray  # (station, decade): the inverse of its departure's variance, by kriging
     distance: np.ndarray  # (station,): to its neighbours, in km, averaged by their weights
-    candidates: Large  # positions of all that were considered
 
 
 class Noise(NamedTuple):
@@ -91,6 +95,7 @@ class Prior(NamedTuple):
     documented: float  # chance that a documented change made a break
     campaigns: np.ndarray | None = None  # ([rate, mean], year), where some years have more breaks than others
     dated_campaigns: DatedCampaigns | None = None  # where there is a history
+    fast: np.ndarray | None = None  # the stations' mean phi and sigma2, once the passes have ended
 
 
 @dataclass(frozen=True)
@@ -110,21 +115,45 @@ class State:
     adjusted: Large  # (station, time): values less normals, level and cycle; what a station offers its neighbours
     level: Large  # (station, time): L, the station's error without its annual cycle
     cycle: Large  # (station, time): the annual cycle of that error
+    normals: np.ndarray  # (station, calendar month)
+    drift: np.ndarray  # (station,): a grid's, a month
     offset: np.ndarray  # (station, cell, term): the departure to expect of a station without error
 
     def of(self, rows: slice | np.ndarray) -> State:
         """These stations' part. Positions of neighbours still count in the whole."""
         return self.with_arrays(lambda array: array[rows])
 
+    def among(self, rows: np.ndarray) -> State:
+        """These stations as a network of their own. It must hold their neighbours."""
+        arrays = arrays_in(self)
+        series = take({number: array for number, array in enumerate(arrays) if _is_series(array, self)}, rows)
+        taken = iter(
+            [series[number] if number in series else whole(array[rows]) for number, array in enumerate(arrays)]
+        )
+        state = self.with_arrays(lambda _: next(taken))
+        new_position = np.full(len(self.offset) + 1, -1, np.int32)  # the last stands for none
+        new_position[rows] = np.arange(len(rows))
+        return replace(state, neighbours=state.neighbours._replace(position=new_position[state.neighbours.position]))
+
     def with_arrays(self, change: Callable[[np.ndarray], np.ndarray]) -> State:
-        parts: dict[str, Any] = {}
-        for field in fields(self):
-            whole = getattr(self, field.name)
-            if isinstance(whole, tuple):
-                parts[field.name] = type(whole)(*map(change, whole))
-            elif hasattr(whole, "shape"):
-                parts[field.name] = change(whole)
-        return replace(self, **parts)
+        return replace(self, **{field.name: with_arrays(getattr(self, field.name), change) for field in fields(self)})
+
+
+def _is_series(array: np.ndarray, state: State) -> bool:
+    return array.shape == state.adjusted.shape
+
+
+def no_neighbours(stations: int, decades: int) -> Neighbours:
+    nothing = np.zeros((stations, decades, 1), np.float32)
+    return Neighbours(
+        np.full(nothing.shape, -1, np.int32), nothing, nothing, nothing, nothing[..., 0], np.zeros(stations)
+    )
+
+
+def no_noise(stations: int, order: int) -> Noise:
+    nothing = np.zeros((stations, 1), np.float32)
+    ones = np.ones(stations)
+    return Noise(nothing, np.zeros(stations, int), ones, np.zeros((stations, order)), ones, nothing)
 
 
 class Block(NamedTuple):
@@ -133,18 +162,20 @@ class Block(NamedTuple):
     own: State
     position: np.ndarray  # in the network, ascending, of the stations in the arrays below; the block's own too
     rows: slice  # the block's own among them
-    adjusted: np.ndarray  # as each offers it to the others: without its copied months
+    adjusted: np.ndarray  # as each offers it to the others: without its copies and outliers
     wetness: np.ndarray
     trusted: np.ndarray  # or gridded
 
     def local(self, position: np.ndarray) -> np.ndarray:
         """Positions in the network as rows of this block's arrays."""
-        return np.where(position >= 0, np.searchsorted(self.position, position), -1)
+        rows = np.full(self.position[-1] + 2, -1, np.int32)  # the last stands for none
+        rows[self.position] = np.arange(len(self.position))
+        return rows[position]
 
 
-def offered(adjusted: np.ndarray, mark: np.ndarray) -> np.ndarray:
+def offered(adjusted: np.ndarray, mark: np.ndarray, hidden: Mark = Mark.COPIED | Mark.OUTLIER) -> np.ndarray:
     """These series as their neighbours see them."""
-    return np.where(mark & int(Mark.COPIED), np.float32(np.nan), adjusted)
+    return np.where(mark & int(hidden) != 0, np.float32(np.nan), adjusted)
 
 
 def slow_share(state: State, prior: Prior) -> np.ndarray:

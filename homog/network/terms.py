@@ -41,3 +41,8 @@ def in_cells_with_gaps(series: np.ndarray, weight: np.ndarray) -> np.ndarray:
     terms = ratio(in_cells(weight * series), of_weight[..., LEVEL])
     terms[..., CYCLE] -= terms[..., LEVEL] * ratio(of_weight[..., CYCLE], of_weight[..., LEVEL])
     return terms
+
+
+def drift_time(months: int) -> np.ndarray:
+    """In months. It counts from the axis's start, which stays as the records grow."""
+    return np.arange(months, dtype=np.float32)

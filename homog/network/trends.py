@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from homog.disk import runs_of_rows
+from homog.blocks import Large, map_blocks
+from homog.schema import UNUSABLE, Flag, is_multiplicative, monthly_view
 
 MONTHS_IN_A_YEAR = 9  # at least
 YEARS_IN_A_TREND = 10
@@ -21,16 +24,35 @@ class NetworkTrend(NamedTuple):
     influence: np.ndarray  # (station, year): the slope is the sum of this times the annual anomalies
 
 
+def with_trends(result: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """With the trends of its measured values. Their intervals keep their widths."""
+    monthly, figures = monthly_view(result), {}
+    for name in names:
+        multiplicative, flag = is_multiplicative(result, name), monthly[f"{name}_flag"].data
+        trend = network_trend(without(monthly[name], flag, Flag.FILLED), multiplicative).slope
+        for end in ("_lower", "_upper"):
+            figures[f"{name}_trend{end}"] = trend + float(result[f"{name}_trend{end}"] - result[f"{name}_trend"])
+        figures[f"{name}_trend"] = trend
+        raw = without(monthly[f"{name}_raw"], flag, UNUSABLE)
+        figures[f"{name}_trend_raw"] = network_trend(raw, multiplicative).slope
+    return result.assign(figures)
+
+
+def without(series: xr.DataArray, flag: Large, bits: int) -> xr.DataArray:
+    """With NaN for each value that has any of these bits."""
+    return series.copy(deep=False, data=map_blocks(partial(_unflagged, int(bits)), series.data, flag)["values"])
+
+
+def _unflagged(bits: int, values: np.ndarray, flag: np.ndarray) -> dict[str, np.ndarray]:
+    return {"values": np.where(flag & bits != 0, np.float32(np.nan), values)}
+
+
 def annual_anomalies(values: xr.DataArray, multiplicative: bool) -> xr.DataArray:
     """Monthly values as each year's departure from the station's normal, or as a percentage of it."""
     months = values["time"].values.astype("datetime64[M]").astype(np.int64)
     years = np.arange(months[0] // 12, months[-1] // 12 + 1) + 1970
     series = values.transpose("station", "time").data
-    annual = np.empty((len(series), len(years)))
-    for rows in runs_of_rows(series):
-        annual[rows] = _annual(
-            np.array(series[rows], np.float32, order="C"), months[0] % 12, len(years), multiplicative
-        )
+    annual = map_blocks(partial(_annual, months[0] % 12, len(years), multiplicative), series)
     stations = {name: coord for name, coord in values.coords.items() if coord.dims == ("station",)}
     return xr.DataArray(annual, dims=("station", "year"), coords={"year": years, **stations})
 
@@ -91,7 +113,8 @@ def _area_weights(annual: xr.DataArray) -> np.ndarray:
     return weight
 
 
-def _annual(values: np.ndarray, first_month: int, years: int, multiplicative: bool) -> np.ndarray:
+def _annual(first_month: int, years: int, multiplicative: bool, values: np.ndarray) -> np.ndarray:
+    values = np.asarray(values, np.float32, order="C")
     annual = np.empty((len(values), years))
     margins = (0, 0), (first_month, 12 * years - first_month - values.shape[1])
     for start in range(0, len(values), 64):  # few enough for the cache

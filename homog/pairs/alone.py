@@ -15,49 +15,50 @@ import pandas as pd
 import xarray as xr
 
 from homog.annual import decisions_for, is_annual
-from homog.network.splice import update_trends
 from homog.options import Decision
-from homog.pairs.steps import shift, with_break
-from homog.schema import PAIR_COLUMNS, Status, break_table, is_multiplicative, pair_table, variables_of
+from homog.pairs.steps import ADJUSTMENTS, shifted, with_break
+from homog.schema import PAIR_COLUMNS, Status, break_table, is_multiplicative, pair_table, station_positions
 
 _NEAR = pd.Timedelta(days=366)
 
 
+def pair_among(status: np.ndarray) -> np.ndarray:
+    """The rows of two stations that lack only a second neighbour, where no station could be tested; or none."""
+    rows = np.flatnonzero(status == Status.TOO_FEW_NEIGHBOURS)
+    return rows if len(rows) == 2 and not (status < Status.REFERENCE_ONLY).any() else rows[:0]
+
+
 def with_pair(
-    result: xr.Dataset, records: xr.Dataset, decisions: Sequence[Decision], fit: Callable[..., xr.Dataset]
+    fitted: xr.Dataset,
+    pair: xr.Dataset,
+    name: str,
+    positions: np.ndarray,
+    decisions: Sequence[Decision],
+    fit: Callable[[xr.Dataset, Sequence[Decision]], xr.Dataset],
 ) -> xr.Dataset:
-    """The monthly result, changed where it has tested no station and two lack only a second neighbour."""
+    """One variable's adjustments, with those of the two stations whose records and `positions` are given."""
+    order = np.argsort(pair["station_id"].values)
+    pair, positions = pair.isel(station=order), positions[order]
+    ids = list(pair["station_id"].values)
+    theirs = [d for d in decisions_for(pair, decisions) if d.station in ids and d.variable in (None, name)]
+    first = fit(_as_one_station(pair), _as_the_first_ones(theirs, ids))
+    if first[f"{name}_status"].values[0] >= Status.REFERENCE_ONLY:
+        return fitted
+    rows = station_positions(fitted, ids)
+    for end in ("_distance", "_correlation", "_weight"):
+        fitted[f"{name}_neighbour{end}"].values[rows, 0] = first[f"{name}_neighbour{end}"].values[0, 0]
+    fitted[f"{name}_neighbour"].values[rows, 0] = positions[::-1]
     unowned: list[dict[str, Any]] = []
-    paired = False
-    for name in variables_of(result):
-        status = result[f"{name}_status"].values
-        rows = np.flatnonzero(status == Status.TOO_FEW_NEIGHBOURS)
-        if len(rows) != 2 or "origin" in result.coords or (status < Status.REFERENCE_ONLY).any():
+    for found in ({str(key): cell for key, cell in row.items()} for row in break_table(first).to_dict("records")):
+        if not found["forced"] and _ruled(theirs, "forbid", found["time"] - _NEAR, found["time"] + _NEAR):
             continue
-        ids = list(records["station_id"].values[rows])
-        theirs = [d for d in decisions_for(records, decisions) if d.station in ids and d.variable in (None, name)]
-        fitted = fit(_as_one_station(records, rows), name, decisions=_as_the_first_ones(theirs, ids))
-        if fitted[f"{name}_status"].values[0] >= Status.REFERENCE_ONLY:
-            continue
-        paired = True
-        for end in ("_distance", "_correlation", "_weight"):
-            result[f"{name}_neighbour{end}"].values[rows, 0] = fitted[f"{name}_neighbour{end}"].values[0, 0]
-        result[f"{name}_neighbour"].values[rows, 0] = rows[::-1]
-        for found in ({str(key): cell for key, cell in row.items()} for row in break_table(fitted).to_dict("records")):
-            if not found["forced"] and _ruled(theirs, "forbid", found["time"] - _NEAR, found["time"] + _NEAR):
-                continue
-            owners = _owners(found, records, theirs) & set(ids)
-            if len(owners) == 1:
-                result = _removed(
-                    result, rows[ids.index(min(owners))], found if ids[0] in owners else _turned(result, found)
-                )
-            else:
-                unowned.append(found | {"other_id": ids[1]})
-    if not paired:
-        return result
-    update_trends(result)
+        owners = _owners(found, pair, theirs) & set(ids)
+        if len(owners) == 1:
+            fitted = _removed(fitted, min(owners), found if ids[0] in owners else _turned(fitted, found))
+        else:
+            unowned.append(found | {"other_id": ids[1]})
     table = pd.DataFrame(unowned, columns=list(PAIR_COLUMNS)).astype(PAIR_COLUMNS)
-    return result.assign({f"pair_{key}": ("pair", table[key].to_numpy(kind)) for key, kind in PAIR_COLUMNS.items()})
+    return fitted.assign({f"pair_{key}": ("pair", table[key].to_numpy(kind)) for key, kind in PAIR_COLUMNS.items()})
 
 
 def open_breaks(result: xr.Dataset) -> list[str]:
@@ -75,8 +76,8 @@ def open_breaks(result: xr.Dataset) -> list[str]:
     return messages
 
 
-def _as_one_station(records: xr.Dataset, rows: np.ndarray) -> xr.Dataset:
-    pair = records.isel(station=rows).assign_coords(reference_only=("station", np.array([0, 1], np.int8)))
+def _as_one_station(pair: xr.Dataset) -> xr.Dataset:
+    pair = pair.assign_coords(reference_only=("station", np.array([0, 1], np.int8)))
     if "change" not in pair.dims:
         return pair
     ids, whose = pair["station_id"].values, pair["change_station_id"].values
@@ -111,8 +112,8 @@ def _turned(result: xr.Dataset, found: dict[str, Any]) -> dict[str, Any]:
     return found | {end: opposite(found[other]) for end, other in ends.items()}
 
 
-def _removed(result: xr.Dataset, row: int, found: dict[str, Any]) -> xr.Dataset:
+def _removed(fitted: xr.Dataset, station: str, found: dict[str, Any]) -> xr.Dataset:
     name = found["variable"]
-    size = np.log(found["size"]) if is_multiplicative(result, name) else found["size"]
-    shift(result, name, row, size * (result["time"].values < found["time"]), ("", "_ensemble", "_adjustment"))
-    return with_break(result, found | {"station_id": result["station_id"].values[row]})
+    size = np.log(found["size"]) if is_multiplicative(fitted, name) else found["size"]
+    fitted = shifted(fitted, name, {station: size * (fitted["time"].values < found["time"])}, ADJUSTMENTS)
+    return with_break(fitted, found | {"station_id": station})

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog.chunks import with_stations
+from homog.blocks import loaded, with_rows
 from homog.errors import HomogError
 from homog.options import Decision, Method
-from homog.pairs.overlap import Overlap, overlap_of
-from homog.schema import break_table, station_positions, variables_of
+from homog.pairs.overlap import Overlap, overlap_of, overlaps_in
+from homog.schema import GRID, break_table, station_positions, variables_of
 
 _NOTE = "joined to its predecessor "
 _CHANGES = {"change_station_id": object, "change_time": "datetime64[s]", "change_note": object}
@@ -20,11 +20,12 @@ _CHANGES = {"change_station_id": object, "change_time": "datetime64[s]", "change
 
 def joined(records: xr.Dataset, method: Method, decisions: Sequence[Decision]) -> tuple[xr.Dataset, list[Overlap]]:
     """The records with the joins of their station list and of the decisions made, and the steps that overlaps show."""
-    links, overlaps = _links(records, decisions), list[Overlap]()
+    links, overlaps = _links(records, decisions), overlaps_in(records)
     records = records.drop_vars("successor", errors="ignore")
     if not links:
         return records, overlaps
-    records, closed = records.copy(deep=True), list(links)
+    rows, closed = np.unique(station_positions(records, [*links, *links.values()])), list(links)
+    few = loaded(records.isel(station=rows)).copy(deep=True)
     while links:
         # The earliest station of a chain goes first.
         old = next((station for station in links if station not in links.values()), None)
@@ -32,15 +33,20 @@ def joined(records: xr.Dataset, method: Method, decisions: Sequence[Decision]) -
             raise HomogError(f"The joins of {', '.join(links)} go round in a circle.")
         new = links.pop(old)
         overlaps = [one._replace(station=new) if one.station == old else one for one in overlaps]
-        records = _join(records, old, new, method, overlaps)
-    return with_stations(records, np.flatnonzero(~np.isin(records["station_id"].values, closed))), overlaps
+        few = _join(few, old, new, method, overlaps)
+    series = {key: one.copy(data=with_rows(one.data, rows, few[key].values)) for key, one in _series(records).items()}
+    history = {key: few[key].variable for key in _CHANGES}
+    records = records.drop_dims("change", errors="ignore").assign(series | history)
+    return records.isel(station=~np.isin(records["station_id"].values, closed)), overlaps
 
 
 def rejoined(
-    records: xr.Dataset, previous: xr.Dataset, method: Method, decisions: Sequence[Decision]
+    records: xr.Dataset, previous: xr.Dataset, method: Method, decisions: Sequence[Decision], station_ids: Sequence[str]
 ) -> tuple[xr.Dataset, list[Overlap]]:
-    """The same, for work on a result that must have these very joins."""
+    """The same, for work on a result that must have these very joins. Only these stations' are sized anew."""
     records, overlaps = joined(records, method, decisions)
+    overlaps = [one for one in overlaps if one.station in station_ids]
+    overlaps += [one for one in overlaps_in(previous) if one.station not in station_ids]
     if differing := _predecessors(records) ^ _predecessors(previous):
         raise HomogError(f"The join of {', '.join(sorted(differing))} is not as in the last result. Run the network.")
     return records, overlaps
@@ -60,6 +66,10 @@ def unsized_joins(result: xr.Dataset) -> list[str]:
                     " That takes an overlap, or neighbours."
                 )
     return messages
+
+
+def _series(records: xr.Dataset) -> dict[str, xr.Variable]:
+    return {str(key): one.variable for key, one in records.data_vars.items() if one.dims == GRID}
 
 
 def _predecessors(dataset: xr.Dataset) -> set[str]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
-from homog.disk import runs_of_rows
+from homog.blocks import map_blocks
 from homog.errors import shortened
-from homog.network.geometry import EARTH_RADIUS_KM, great_circle_km, on_sphere
+from homog.geometry import EARTH_RADIUS_KM, great_circle_km, on_sphere
 from homog.schema import Origin, variables_of
 
 NEAR_KM, NEAR_M = 10, 100  # apart, and in height
@@ -19,11 +21,7 @@ def likely_joins(records: xr.Dataset) -> list[str]:
     from scipy.spatial import KDTree
 
     years = records["time"].values.astype("datetime64[M]").astype(float) / 12
-    first, last = np.full((2, records.sizes["station"]), np.nan)
-    series = [records[name].data for name in variables_of(records)]
-    for run in runs_of_rows(series[0]):
-        reports = np.where(np.any([np.isfinite(values[run]) for values in series], axis=0), years, np.nan)
-        first[run], last[run] = np.fmin.reduce(reports, axis=1), np.fmax.reduce(reports, axis=1)
+    first, last = map_blocks(partial(_span, years), *(records[name].data for name in variables_of(records)))
     free = np.isfinite(first + records["lat"].values + records["lon"].values) & (records["reference_only"].values == 0)
     free &= records["origin"].values == Origin.NETWORK if "origin" in records.coords else True
     closed = free & (last < years[-1] - 1)
@@ -38,4 +36,9 @@ def likely_joins(records: xr.Dataset) -> list[str]:
             new = rows[km.argmin()]
             found.append(f"{ids[old]} to {ids[new]} ({1970 + int(np.floor(first[new]))}, {km.min():.1f} km)")
     advice = "To join two, name the successor in the station list, or in a decision 'join'."
-    return [f"Stations that close as a near one opens: {shortened(found, 8)}. {advice}"] if found else []
+    return [f"Stations that close as a near one opens: {shortened(sorted(found), 8)}. {advice}"] if found else []
+
+
+def _span(years: np.ndarray, *series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    reports = np.where(np.any([np.isfinite(values) for values in series], axis=0), years, np.nan)
+    return np.fmin.reduce(reports, axis=1), np.fmax.reduce(reports, axis=1)

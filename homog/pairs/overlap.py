@@ -9,21 +9,24 @@ The step is taken out before the network is fitted, and is then counted into the
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from homog.annual import is_annual
+from homog.blocks import StationBlock, edit_stations
 from homog.days import monthly_records
-from homog.network.splice import update_trends
-from homog.options import Method
-from homog.pairs.steps import shift, with_break
-from homog.schema import UNUSABLE, is_multiplicative, station_positions
+from homog.options import Decision, Method
+from homog.pairs.steps import ADJUSTMENTS, shifted, with_break
+from homog.schema import UNUSABLE, is_multiplicative, station_positions, variables_of
 from homog.stats.rivals import NORMAL_MAD
 
 MONTHS, YEARS = (12, 60), (3, 10)  # the least and the most that are used; later ones may hold further breaks
+SAME_BREAK_MONTHS = 12
 WILD = 6.0  # robust standard deviations, beyond which a difference is left out
 
 
@@ -69,43 +72,77 @@ def overlap_of(pair: xr.Dataset, name: str, start: np.datetime64, method: Method
     return [Overlap(pair["station_id"].values[1], name, start, steps, float(stdtrit(freedom, 0.95) * error))]
 
 
+def overlaps_as_text(overlaps: Sequence[Overlap]) -> str:
+    return json.dumps([one._replace(time=str(one.time), steps=one.steps.tolist()) for one in overlaps])  # type: ignore[arg-type]
+
+
+def overlaps_in(dataset: xr.Dataset) -> list[Overlap]:
+    """Those that a result was made with."""
+    stored = map(Overlap._make, json.loads(dataset.attrs.get("overlaps", "[]")))
+    return [one._replace(time=np.datetime64(one.time, "s"), steps=np.array(one.steps)) for one in stored]
+
+
+def not_rejected(overlaps: Sequence[Overlap], decisions: Sequence[Decision]) -> list[Overlap]:
+    """A join whose break an analyst forbids or moves is left to the fit, like any break that is ruled on."""
+
+    def rejects(decision: Decision, one: Overlap) -> bool:
+        if decision.action not in ("forbid", "move") or decision.station != one.station:
+            return False
+        months_apart = np.datetime64(str(decision.date), "M") - one.time.astype("datetime64[M]")
+        return decision.variable in (None, one.variable) and abs(months_apart.astype(int)) <= SAME_BREAK_MONTHS
+
+    return [one for one in overlaps if not any(rejects(decision, one) for decision in decisions)]
+
+
 def levelled(monthly: xr.Dataset, overlaps: Sequence[Overlap]) -> xr.Dataset:
     """The records with each predecessor at its successor's level."""
-    monthly = monthly.copy(deep=bool(overlaps))
-    for one, row, step in _placed(monthly, overlaps):
-        shift(monthly, one.variable, row, step, ("",))
     if not overlaps:
         return monthly
+    for name in variables_of(monthly):
+        monthly = shifted(monthly, name, _steps(monthly, name, overlaps), [""])
     # The join is no longer a likely date of a break.
     sized = {(one.station, one.time) for one in overlaps}
     changes = zip(monthly["change_station_id"].values, monthly["change_time"].values, strict=True)
     return monthly.isel(change=[change not in sized for change in changes])
 
 
-def with_overlaps(result: xr.Dataset, monthly: xr.Dataset, overlaps: Sequence[Overlap]) -> xr.Dataset:
-    """The result of `levelled` records as one of the `monthly` records themselves."""
-    placed = _placed(result, overlaps)
-    for one, row, step in placed:
-        name, amount = one.variable, np.exp if is_multiplicative(result, one.variable) else np.positive
-        result[f"{name}_raw"] = result[f"{name}_raw"].copy(deep=False, data=monthly[name].data)
-        shift(result, name, row, step, ("_adjustment",))
-        uncertainty = result[f"{name}_adjustment_uncertainty"].data[row]
-        uncertainty[:] = np.hypot(uncertainty, one.margin * (result["time"].values < one.time))
-        size, cycle = one.steps.mean(), np.sqrt(2) * one.steps.std()
-        sizes = {"size": size, "size_lower": size - one.margin, "size_upper": size + one.margin}
-        sizes |= {"cycle_size": cycle, "cycle_size_lower": np.nan, "cycle_size_upper": np.nan}
-        found = {"station_id": one.station, "variable": name, "probability": 1.0, "documented": 1}
-        found |= {key: amount(value) for key, value in sizes.items()}
-        found |= dict.fromkeys(("time", "time_lower", "time_upper"), one.time)
-        result = with_break(result, found | dict.fromkeys(("forced", "provisional", "in_days"), 0))
-    if placed:
-        update_trends(result)
-    return result
+def with_overlaps(fitted: xr.Dataset, overlaps: Sequence[Overlap]) -> xr.Dataset:
+    """The adjustments of `levelled` records as those of the records themselves."""
+    for name in variables_of(fitted) if overlaps else ():
+        fitted = shifted(fitted, name, _steps(fitted, name, overlaps), ADJUSTMENTS)
+        theirs = _here(fitted, name, overlaps)
+        rows = np.unique(station_positions(fitted, [one.station for one in theirs]))
+        fitted = edit_stations(partial(_widen, theirs), fitted, [f"{name}_adjustment_uncertainty"], rows)
+        for one in theirs:
+            fitted = with_break(fitted, _as_a_break(one, is_multiplicative(fitted, name)))
+    return fitted
 
 
-def _placed(dataset: xr.Dataset, overlaps: Sequence[Overlap]) -> list[tuple[Overlap, int, np.ndarray]]:
-    """Those of the stations that are here, each with its row and its step in every month."""
-    here = [one for one in overlaps if one.station in dataset["station_id"].values]
-    rows, time = station_positions(dataset, [one.station for one in here]), dataset["time"]
-    steps = [one.steps[time.dt.month.values - 1] * (time.values < one.time) for one in here]
-    return list(zip(here, rows, steps, strict=True))
+def _here(dataset: xr.Dataset, name: str, overlaps: Sequence[Overlap]) -> list[Overlap]:
+    ids = set(dataset["station_id"].values)
+    return [one for one in overlaps if one.variable == name and one.station in ids]
+
+
+def _steps(dataset: xr.Dataset, name: str, overlaps: Sequence[Overlap]) -> dict[str, np.ndarray]:
+    """Of each station, in every month."""
+    time, steps = dataset["time"], dict[str, np.ndarray]()
+    for one in _here(dataset, name, overlaps):
+        steps[one.station] = steps.get(one.station, 0) + one.steps[time.dt.month.values - 1] * (time.values < one.time)
+    return steps
+
+
+def _widen(overlaps: Sequence[Overlap], block: StationBlock) -> None:
+    ids, time = block.dataset["station_id"].values, block.dataset["time"].values
+    for one in overlaps:
+        uncertainty = block.dataset[f"{one.variable}_adjustment_uncertainty"].values
+        uncertainty[ids == one.station] = np.hypot(uncertainty[ids == one.station], one.margin * (time < one.time))
+
+
+def _as_a_break(one: Overlap, multiplicative: bool) -> dict[str, Any]:
+    size, cycle = one.steps.mean(), np.sqrt(2) * one.steps.std()
+    sizes = {"size": size, "size_lower": size - one.margin, "size_upper": size + one.margin}
+    sizes |= {"cycle_size": cycle, "cycle_size_lower": np.nan, "cycle_size_upper": np.nan}
+    found = {"station_id": one.station, "variable": one.variable, "probability": 1.0, "documented": 1}
+    found |= {key: np.exp(value) if multiplicative else value for key, value in sizes.items()}
+    found |= dict.fromkeys(("time", "time_lower", "time_upper"), one.time)
+    return found | dict.fromkeys(("forced", "provisional", "in_days"), 0)

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from homog import disk
 from homog.annual import is_annual
-from homog.chunks import Spread, in_one_run
+from homog.blocks import StationBlock, with_rows
 from homog.days.distribution import TEMPERATURES
 from homog.days.months import named_steps
-from homog.days.neighbourhood import Neighbourhood, by_place
+from homog.days.neighbourhood import Neighbourhood, map_neighbourhoods
 from homog.options import Decision, Method
 from homog.quality import rain, repeats, units, values
 from homog.quality.codes import Cause, Check
@@ -29,14 +28,6 @@ class Rule(NamedTuple):
     variables: tuple[str, ...] = TEMPERATURES + RAIN
     monthly: bool = False  # it suits monthly records too
     slips: bool = False  # what it finds may be a slip of the pen
-
-
-class _Failure(NamedTuple):
-    variable: str
-    station: int
-    check: Check
-    steps: np.ndarray
-    causes: np.ndarray
 
 
 RULES = {
@@ -60,7 +51,6 @@ def check_records(
     method: Method,
     decisions: Sequence[Decision] = (),
     station_ids: Sequence[str] | None = None,
-    spread: Spread = in_one_run,
 ) -> xr.Dataset:
     """The records with `V_check` and `V_check_cause`, and with FAILED_CHECK on each value that no analyst accepted.
 
@@ -70,32 +60,20 @@ def check_records(
     names = [name for name in variables_of(records) if name in TEMPERATURES + RAIN]
     if not rules or not names or is_annual(records):
         return records
-    unmarked = partial(np.bitwise_and, ~np.int16(Flag.FAILED_CHECK))
-    flags = {name: disk.by_rows(unmarked, records[f"{name}_flag"].data) for name in names}
-    checks, causes = ({name: disk.like(flags[name], np.int8, 0) for name in names} for _ in range(2))
-    ids, time = records["station_id"].values, records["time"].values
-    accepted = [decision for decision in decisions if decision.action == "accept_values"]
-    for run in spread(partial(_failures, records, names, rules, method, decisions), by_place(records, station_ids)):
-        for name, station, check, steps, cause in run:
-            checks[name][station][steps], causes[name][station][steps] = check, cause
-            flags[name][station][steps[~named_steps(accepted, ids[station], name, time)[steps]]] |= int(
-                Flag.FAILED_CHECK
-            )
-    grids = {"flag": flags, "check": checks, "check_cause": causes}
-    return records.assign({f"{name}_{end}": (GRID, grid[name]) for name in names for end, grid in grids.items()})
+    rows = np.arange(records.sizes["station"])
+    rows = rows if station_ids is None else np.unique(station_positions(records, station_ids))
+    reads = [name + end for name in names for end in ("", "_flag")]
+    found = map_neighbourhoods(partial(_check, names, rules, decisions), records, method, rows, reads)
+    for key, codes in found.items():
+        before = records[key].data if key in records else np.zeros_like(records[reads[1]].data, np.int8)
+        records = records.assign({key: (GRID, with_rows(before, rows, codes))})
+    return records
 
 
 def with_checks(result: xr.Dataset, checked: xr.Dataset) -> xr.Dataset:
-    """The result with what the checks found in these records, which may be those of a few of its stations."""
-    rows = station_positions(result, list(checked["station_id"].values))
-    for name in (variable + end for variable in variables_of(checked) for end in CHECK_SUFFIXES):
-        if name in checked and len(rows) == result.sizes["station"] and (np.diff(rows) > 0).all():
-            result = result.assign({name: checked[name].variable})
-        elif name in checked:
-            codes = np.array(result[name]) if name in result else np.zeros([result.sizes[dim] for dim in GRID], np.int8)
-            codes[rows] = checked[name].values
-            result = result.assign({name: (GRID, codes)})
-    return result
+    """The result with what the checks found in its records."""
+    keys = (name + end for name in variables_of(checked) for end in CHECK_SUFFIXES)
+    return result.assign({key: checked[key].variable for key in keys if key in checked})
 
 
 def idle_acceptances(checked: xr.Dataset, decisions: Sequence[Decision]) -> list[str]:
@@ -123,32 +101,41 @@ def _chosen(method: Method, daily: bool) -> dict[Check, Rule]:
     }
 
 
-def _failures(
-    records: xr.Dataset,
-    names: Sequence[str],
-    rules: Mapping[Check, Rule],
-    method: Method,
-    decisions: Sequence[Decision],
-    stations: Sequence[int],
-) -> list[_Failure]:
-    raw, flags = ({name: records[name + end].data for name in names} for end in ("", "_flag"))
+def _check(
+    names: Sequence[str], rules: Mapping[Check, Rule], decisions: Sequence[Decision], block: StationBlock
+) -> dict[str, np.ndarray]:
+    raw, flags = ({name: block.dataset[name + end].values for name in names} for end in ("", "_flag"))
 
     def as_read(name: str, station: int) -> np.ndarray:
-        values = raw[name][station]
-        trusted = np.isfinite(values) & (flags[name][station] & int(Flag.FAILED_PROVIDER_CHECK) == 0)
-        return np.where(trusted, values, np.float32(np.nan))
+        trusted = np.isfinite(raw[name][station]) & (flags[name][station] & int(Flag.FAILED_PROVIDER_CHECK) == 0)
+        return np.where(trusted, raw[name][station], np.float32(np.nan))
 
-    network, failures = Neighbourhood(records, as_read, method, decisions), []
-    for station in stations:
-        subjects: dict[str, Subject] = {}
-        subjects |= {name: Subject(network, name, station, subjects) for name in names}
-        for check, rule in rules.items():
-            verdicts = {name: _verdict(rule, subjects[name]) for name in names if name in rule.variables}
-            for name, (steps, cause) in verdicts.items():
+    network = Neighbourhood(block, as_read, decisions)
+    accepted = [decision for decision in decisions if decision.action == "accept_values"]
+    found = {f"{name}_flag": flags[name][block.own] & ~np.int16(Flag.FAILED_CHECK) for name in names}
+    shape = len(block.own), len(network.time)
+    found |= {name + end: np.zeros(shape, np.int8) for name in names for end in CHECK_SUFFIXES}
+    for row, station in network.own_by_place():
+        for name, check, steps, causes in _failures(network, station, names, rules):
+            found[f"{name}_check"][row, steps] = check
+            found[f"{name}_check_cause"][row, steps] = causes
+            is_accepted = named_steps(accepted, network.ids[station], name, network.time)[steps]
+            found[f"{name}_flag"][row, steps[~is_accepted]] |= int(Flag.FAILED_CHECK)
+    return found
+
+
+def _failures(
+    network: Neighbourhood, station: int, names: Sequence[str], rules: Mapping[Check, Rule]
+) -> Iterator[tuple[str, Check, np.ndarray, np.ndarray]]:
+    subjects: dict[str, Subject] = {}
+    subjects |= {name: Subject(network, name, station, subjects) for name in names}
+    for check, rule in rules.items():
+        verdicts = {name: _verdict(rule, subjects[name]) for name in names if name in rule.variables}
+        for name, (steps, causes) in verdicts.items():
+            if steps.size:
                 subjects[name].values[steps] = np.nan
-                failures += [_Failure(name, station, check, steps, cause)] if steps.size else []
-        subjects.clear()  # they refer to each other, and would wait for the garbage collector
-    return failures
+                yield name, check, steps, causes
+    subjects.clear()  # they refer to each other, and would wait for the garbage collector
 
 
 def _verdict(rule: Rule, subject: Subject) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog.days.neighbourhood import Neighbourhood, by_place
+from homog.days.neighbourhood import Neighbourhood, as_one_block, by_place
 from homog.options import Method
 from homog.quality.codes import MEANINGS, REPAIRS, Cause, Check
 from homog.schema import Flag, variables_of
@@ -44,9 +44,9 @@ def check_table(result: xr.Dataset, variable: str | None = None) -> pd.DataFrame
     def raw(name: str, station: int) -> np.ndarray:
         return result.variables[f"{name}_raw" if f"{name}_raw" in result else name][station].values
 
-    network = Neighbourhood(result, raw, Method())
+    network = Neighbourhood(as_one_block(result, Method()), raw)
     names = [name for name in variables_of(result) if variable in (None, name) and f"{name}_check" in result]
-    rows = [row for station in by_place(result) for name in names for row in _findings(network, name, station)]
+    rows = [row for station in by_place(result).tolist() for name in names for row in _findings(network, name, station)]
     table = pd.DataFrame(sorted(rows, key=lambda row: row[:3]), columns=list(Finding._fields))
     return table.rename(columns={"steps": "count"}).astype({"count": int, "accepted": bool})
 

@@ -24,7 +24,7 @@ class Subject:
     def __init__(self, network: Neighbourhood, variable: str, station: int, siblings: Mapping[str, Subject]) -> None:
         self.network, self.variable, self.station, self.siblings = network, variable, station, siblings
         self.values = network.values(variable, station).copy()
-        self.flags = network.dataset.variables[f"{variable}_flag"][station].values
+        self.flags = network.dataset.variables[f"{variable}_flag"].data[station]
         self.by_ratio = network.by_ratio[variable]
         _, self.normal, self.spread, _ = network.series(variable, station)
 

@@ -11,8 +11,8 @@ import xarray as xr
 
 from homog.annual import in_months, is_annual
 from homog.errors import HomogError, suggestion
+from homog.geometry import great_circle_km, on_sphere
 from homog.network import network_mean, station_trends
-from homog.network.geometry import great_circle_km, on_sphere
 from homog.network.trends import YEARS_IN_A_TREND
 from homog.schema import (
     SERIES_SUFFIXES,

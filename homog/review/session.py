@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,9 @@ from homog.archive import open_result
 from homog.archive.comparison.causes import describe_decision
 from homog.archive.result.provenance import utc_now
 from homog.archive.workspace import Workspace
+from homog.blocks import loaded
+from homog.blocks.stations import in_chunks
 from homog.config import Job, parse_decision
-from homog.days.gauges import listed_gauge_changes, with_gauge_changes
 from homog.errors import HomogError, HomogWarning
 from homog.options import Decision
 from homog.pipeline import reprocess
@@ -27,8 +30,8 @@ from homog.report.view import STATUS_WORDS, View, years_of
 from homog.review.decisions_file import add_decision, decisions_in, remove_decision
 from homog.review.pairs import pair_charts
 from homog.review.queue import breaks_to_review
-from homog.routine.changes import PROVIDERS_FLAGS, newly_decided
-from homog.schema import Flag, Status, break_table, station_positions, variables_of
+from homog.schema import Status, break_table, records_of, station_positions, variables_of
+from homog.sequence.changes import newly_decided
 from homog.service import frozen_run
 
 Json = dict[str, Any]
@@ -40,10 +43,16 @@ class Review:
 
     def __init__(self, job: Job) -> None:
         self.job, self.workspace, self.run = job, Workspace(job.workspace), frozen_run(job)
-        with open_result(self.run.result_path, lazy=True) as result:
-            self.monthly = in_months(result).drop_dims("member", errors="ignore").load()
+        result = open_result(self.run.result_path, lazy=True).drop_dims("member", errors="ignore")
+        result = result.assign_attrs(method=job.config.method.model_copy(update={"ensemble": 0}).model_dump_json())
+        self._result = in_chunks(result) if result.attrs["frequency"] == "daily" else result.load()
+        self.monthly = loaded(in_months(self._result))
         self.views = {name: View(self.monthly, name) for name in variables_of(self.monthly)}
         self._redone: dict[tuple, tuple[View, list[str]]] = {}
+
+    @cached_property
+    def _records(self) -> xr.Dataset:
+        return records_of(self._result)
 
     def overview(self) -> Json:
         last = self.workspace.read_json(_LAST_REVIEW, {})
@@ -123,10 +132,7 @@ class Review:
     def _view(self, variable: str, station: str, decisions: Sequence[Decision]) -> tuple[View, list[str]]:
         if variable not in self.views:
             raise HomogError(f"The result has no variable {variable!r}.")
-        applied, present = (
-            tuple(d for d in each if d.station == station and d.variable in (None, variable))
-            for each in (self.run.decisions, decisions)
-        )
+        applied, present = (tuple(d for d in each if d.station == station) for each in (self.run.decisions, decisions))
         if not newly_decided(applied, present):
             return self.views[variable], []
         if (key := (variable, station, present)) not in self._redone:
@@ -135,23 +141,13 @@ class Review:
         return self._redone[key]
 
     def _redo(self, variable: str, station: str, decisions: Sequence[Decision]) -> tuple[View, list[str]]:
-        """From the result's own raw months, which spares reading and checking the inputs, and adjusting days."""
-        previous = self.views[variable].result.assign_attrs(variables=variable)
-        own = previous if "pair" in previous.dims else previous.isel(station=station_positions(previous, [station]))
-        flags = own[f"{variable}_flag"] & np.int16(PROVIDERS_FLAGS | Flag.INCOMPLETE | Flag.FAILED_CHECK)
-        history = {name: values.variable for name, values in own.data_vars.items() if "change" in values.dims}
-        records = xr.Dataset({variable: own[f"{variable}_raw"], f"{variable}_flag": flags, **history}, attrs=own.attrs)
-        method = self.job.config.method.model_copy(update={"ensemble": 0, "checks": False})
-        decisions = [decision for decision in decisions if decision.action != "accept_values"]
-        gauges = listed_gauge_changes(previous, station, decisions) if variable == "prcp" else []
-        decisions += [change.as_decision() for change in gauges]
-        with warnings.catch_warnings(record=True) as heard:
-            warnings.simplefilter("always", HomogWarning)
-            redone = reprocess(records, previous, [station], method=method, decisions=decisions)
-        messages = [str(warning.message) for warning in heard if issubclass(warning.category, HomogWarning)]
-        return View(with_gauge_changes(redone, gauges), variable), [
-            message for message in messages if station in message
-        ]
+        """As `homog reprocess` would, from the records that the result holds. An ensemble changes no value."""
+        others = [decision for decision in self.run.decisions if decision.station != station]
+        method = self.job.config.method.model_copy(update={"ensemble": 0})
+        with warnings.catch_warnings(action="ignore", category=HomogWarning):
+            redone = reprocess(self._records, self._result, [station], method=method, decisions=[*others, *decisions])
+        messages = [message for message in json.loads(redone.attrs["warnings"]) if station in message]
+        return View(loaded(in_months(redone)), variable), messages
 
 
 def _collide(new: Decision, old: Decision) -> bool:

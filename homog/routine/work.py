@@ -27,10 +27,10 @@ from homog.errors import HomogError, shortened
 from homog.fingerprint import method_fingerprint
 from homog.netcdf_names import netcdf_file
 from homog.options import Decision
-from homog.routine.changes import newly_decided
 from homog.routine.recording import Recorder, recorded
 from homog.routine.watch import departing_stations
 from homog.schema import station_positions
+from homog.sequence.changes import newly_decided
 from homog.sources.pull.store import Input, sha256_of
 
 T = TypeVar("T")

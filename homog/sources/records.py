@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog import disk
+from homog.blocks import scratch
 from homog.errors import HomogError, suggestion
 from homog.schema import make_records
 from homog.sources import grid, limits, store
@@ -143,9 +143,9 @@ def records_of(findings: Findings, request: Request, stations: Inputs | None, hi
     cells = len(ids) * len(time) * len(variables)
     lazy = cells > store.MOST_IN_MEMORY if request.lazy == "auto" else request.lazy
     if lazy and request.lazy == "auto":  # as the commands ask, which go on to homogenize
-        disk.require_space(grid.BYTES_A_VALUE_IN_A_RUN * cells, f"a run on {findings.name}")
+        scratch.require_space(grid.BYTES_A_VALUE_IN_A_RUN * cells, f"a run on {findings.name}")
     elif lazy:
-        disk.require_space(grid.BYTES_A_VALUE * cells, findings.name)
+        scratch.require_space(grid.BYTES_A_VALUE * cells, findings.name)
     else:
         grid.check_size(findings.blocks[0].name, len(ids), time, len(variables))
     _note_odd_ids(ids, request)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from xarray.backends.locks import HDF5_LOCK
 
-from homog import disk
-from homog.chunks import lazily
+from homog.blocks import scratch
+from homog.blocks.mapping import VALUES_AT_ONCE
+from homog.blocks.tasks import OWN_FILE
+from homog.blocks.workers import MOST_IN_MEMORY as MOST_IN_MEMORY
 from homog.netcdf_names import netcdf_file
 from homog.sources.parts import Block
 
-MOST_IN_MEMORY = 16_000_000  # values; beyond these, lazy="auto" gives lazy records
 _ARRAYS = ("station", "start", "values", "flags", "lines", "files")
 
 
@@ -23,7 +24,7 @@ class Shelf:
     """A file that takes the blocks' arrays. Only those of the block that was last used are in memory."""
 
     def __init__(self) -> None:
-        self._path = disk.scratch_file(self)
+        self._path = scratch.scratch_file(self)
         self._last: tuple[int, dict[str, Any]] = -1, {}
 
     def put(self, block: Block) -> Block:
@@ -53,7 +54,7 @@ class Store:
     """One variable's values and flags, on (station, time). The file lasts as long as its lazy arrays do."""
 
     def __init__(self, stations: int, steps: int) -> None:
-        self.shape, self.path = (stations, steps), disk.scratch_file(self)
+        self.shape, self.path = (stations, steps), scratch.scratch_file(self)
 
     @contextmanager
     def filling(self) -> Iterator[tuple[Any, Any]]:
@@ -65,8 +66,14 @@ class Store:
             yield values, flags
 
     def lazy_arrays(self) -> tuple[Any, Any]:
-        chunks = max(disk.VALUES_AT_ONCE // self.shape[1], 1), -1
-        return lazily(_Stored(self, "values", "f4"), chunks), lazily(_Stored(self, "flags", "i2"), chunks)
+        return self._lazy_array("values", "f4"), self._lazy_array("flags", "i2")
+
+    def _lazy_array(self, name: str, dtype: str) -> Any:
+        import dask.array
+
+        chunks = max(VALUES_AT_ONCE // self.shape[1], 1), -1
+        key, meta = f"{OWN_FILE}-{name}-{self.path.name}", np.empty((0, 0), dtype)
+        return dask.array.from_array(_Stored(self, name, dtype), chunks, name=key, fancy=False, meta=meta)
 
 
 class _Stored:
@@ -86,4 +93,4 @@ def _explaining_failure() -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:  # the second is the NetCDF library's
-        raise disk.out_of_space(getattr(error, "strerror", None) or error) from error
+        raise scratch.out_of_space(getattr(error, "strerror", None) or error) from error

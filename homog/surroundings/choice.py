@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from homog.network.geometry import great_circle_km, on_sphere
+from homog.geometry import great_circle_km, on_sphere
 from homog.schema import variables_of
 from homog.sources.pull.selection import Entry
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from homog.annual import is_annual
-from homog.chunks import in_memory
+from homog.blocks import loaded
 from homog.days import monthly_records
 from homog.errors import HomogError, shortened
 from homog.network.intake import checked_records
@@ -25,7 +25,6 @@ RENAMED = " (surroundings)"  # after an id that the network uses for another sta
 
 class Surrounded(NamedTuple):
     records: xr.Dataset  # the network's stations first; the coordinate `origin` tells them from the others
-    decisions: list[Decision]  # without those that bar a station that is not there anyway
     notes: list[str]
 
 
@@ -37,24 +36,25 @@ def surrounded(
     decisions: Sequence[Decision],
 ) -> Surrounded:
     """The network's monthly records with the nearest useful ones of `surroundings`, and with a grid's series."""
+    offered = set() if surroundings is None else set(surroundings.get("station_id", xr.DataArray([])).values)
+    named = [one.station for one in decisions] + [one.neighbour for one in decisions if one.neighbour]
     if surroundings is None and grid is None:
-        return Surrounded(network, list(decisions), [])
-    network = in_memory(network)  # one that needs surroundings is small
+        station_positions(network, named)
+        return Surrounded(network, [])
+    network = loaded(network)  # one that needs surroundings is small
     station_positions(network, [decision.station for decision in decisions])
     outside: dict[Origin, xr.Dataset] = {}
     notes: list[str] = []
-    offered = set()
     if surroundings is not None:
         outside[Origin.SURROUNDINGS], notes = _useful(network, surroundings, method)
-        offered = set(surroundings["station_id"].values)
     if grid is not None:
         if "station_id" not in grid.coords:
             raise HomogError("reference_grid takes the path of the grid's file, of which only a few cells are read.")
         outside[Origin.GRID] = _cut_to(network, grid)
         notes += [f"The grid has no {name}." for name in variables_of(network) if name not in grid]
     records = _joined(network, outside)
-    unused = offered - set(records["station_id"].values)
-    return Surrounded(records, [decision for decision in decisions if decision.neighbour not in unused], notes)
+    station_positions(records, [station for station in named if station not in offered])
+    return Surrounded(records, notes)
 
 
 def on_months_of(network: xr.Dataset, others: xr.Dataset, method: Method) -> xr.Dataset:

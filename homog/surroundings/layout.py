@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from homog.network.result import with_breaks
-from homog.schema import SURROUNDING, Origin, break_table
+from homog.blocks import loaded
+from homog.schema import SURROUNDING, Origin, break_table, with_breaks
 
 PREFIX = f"{SURROUNDING}_"
 
@@ -16,6 +16,9 @@ def set_apart(whole: xr.Dataset) -> xr.Dataset:
     if "origin" not in whole.coords:
         return whole
     own = whole["origin"].values == Origin.NETWORK
+    if own.all():
+        return whole.drop_vars("origin")
+    whole = loaded(whole)  # a network that needs surroundings is small
     ids, breaks = whole["station_id"].values[own], break_table(whole)
     result = with_breaks(whole.isel(station=own).drop_vars("origin"), breaks[breaks["station_id"].isin(ids)])
     if "change" in result.dims:

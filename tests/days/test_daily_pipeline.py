@@ -7,8 +7,7 @@ from homog.archive.comparison.difference import compare
 from homog.archive.comparison.value import explain
 from homog.archive.release.contents import write_tables
 from homog.archive.release.reproduced import agreement
-from homog.pipeline import reprocess
-from homog.routine.append import update
+from homog.pipeline import reprocess, update
 from homog.schema import Flag, monthly_view
 
 NAMES = ("tmax", "tmin", "prcp")

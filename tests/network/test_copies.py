@@ -6,11 +6,10 @@ import pytest
 from homog import Method, homogenize
 from homog.archive import summary_text
 from homog.network.references.copies import find_copies
-from homog.pipeline import reprocess
+from homog.pipeline import reprocess, update
 from homog.quality import check_table
 from homog.report.notices import notices
 from homog.report.view import View
-from homog.routine.append import update
 
 
 def blend(records, name, months):

@@ -30,7 +30,7 @@ def test_the_passes_and_the_constants_are_recorded(stepped):
 
 
 def test_a_fit_that_does_not_converge_says_so(stepped, monkeypatch):
-    monkeypatch.setattr("homog.pipeline.MODEL", replace(MODEL, most_passes=5, converged=0))
+    monkeypatch.setattr("homog.sequence.fit.MODEL", replace(MODEL, most_passes=5, converged=0))
     with pytest.warns(HomogWarning, match="did not converge in 5 passes"):
         assert homogenize(stepped)["tavg_converged"] == 0
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from homog import Decision, HomogError, HomogWarning, homogenize
-from homog.routine.append import update
+from homog.pipeline import update
 from homog.schema import Flag, make_records, monthly_view
 
 

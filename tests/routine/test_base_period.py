@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from homog import Decision, HomogError, homogenize
-from homog.pipeline import reprocess
-from homog.routine.append import update
+from homog.pipeline import reprocess, update
 
 
 def adjust_to(records, start, end):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from homog.routine.append import update
+from homog.pipeline import update
 from homog.routine.watch import departing_stations
 
 

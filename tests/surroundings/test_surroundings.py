@@ -10,11 +10,10 @@ from homog.archive import summary_text
 from homog.archive.result.conformity import cf_findings
 from homog.days import monthly_records
 from homog.network.trends import network_trend
-from homog.pipeline import reprocess
+from homog.pipeline import reprocess, update
 from homog.report import write_report
 from homog.report.view import View
 from homog.review.pairs import pair_charts
-from homog.routine.append import update
 from homog.routine.watch import departing_stations
 from homog.schema import Flag, Status, make_records
 from homog.simulate import Scenario, simulate_network

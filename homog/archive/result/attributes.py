@@ -28,6 +28,24 @@ Attributes = dict[str, Any]
 
 _OVER_A_DAY = {"tmax": "maximum", "tmin": "minimum"}
 
+_FIT = {
+    "prior": "what the network taught, as JSON",
+    "status": "whether the station was tested",
+    "fingerprint": "hash of the values and the rulings that were fitted",
+    "drift": "monthly drift of a grid",
+    "normals": "normals, on the neighbours' baseline",
+    "latest": "adjustments of the latest segment",
+    "offset": "departure that the climate's change explains",
+    "reference_variance": "variance that the references add to the adjustment",
+    "level": "error of the level",
+    "cycle": "error of the annual cycle",
+    "outlier": "months that were no evidence",
+    "adjustment": "adjustment before bounds and days",
+    "weather": "shapes of the seasons' days, without the station's steps",
+    "typical_day": "value from which a day's anomaly counts",
+    "mapping": "terms of each segment's adjustment of the distribution",
+}
+
 
 def _about(long_name: str, content: str = "auxiliaryInformation", **more: Any) -> Attributes:
     return {"long_name": long_name, "coverage_content_type": content, **more}
@@ -209,6 +227,7 @@ def _fit(result: xr.Dataset, variable: str) -> dict[str, Attributes]:
         "break_rate": _about("breaks in a century of one station's record", units="1"),
         "break_mean": _about("mean size of the network's breaks"),
         "break_spread": _about("standard deviation of each term of the network's breaks"),
+        **{f"fit_{name}": _about(f"the fit's own: {about}", "modelResult") for name, about in _FIT.items()},
     }
     return {f"{variable}_{name}": attrs for name, attrs in described.items()}
 

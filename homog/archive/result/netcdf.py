@@ -25,7 +25,7 @@ from homog.schema import TIME_UNITS, labelled, variables_of
 
 # In the file these attributes carry a prefix, which keeps them apart from the conventions' and from netCDF4's own.
 PREFIX = "homog_"
-_OWN_ATTRIBUTES = ("format_version", "variables", "frequency", "coordinates", *JSON_PARTS)
+_OWN_ATTRIBUTES = ("format_version", "variables", "frequency", "coordinates", "overlaps", *JSON_PARTS)
 _STATION_COORDINATES = "lat lon elevation station_id station_name"
 TIME = {
     "units": "days since 1970-01-01 00:00:00",
@@ -185,7 +185,10 @@ def _decoded(stored: xr.Dataset, path: Path) -> xr.Dataset:
 
 
 def _migrated(result: xr.Dataset) -> xr.Dataset:
-    """Format 1 knew no provisional breaks, and did not record the change in the annual cycle."""
+    """Format 1 knew no provisional breaks, and did not record the change in the annual cycle.
+
+    Formats 1 and 2 have no Fit. `homog.sequence.upgrade` makes one when it is first needed.
+    """
     if result.attrs["format_version"] > 1:
         return result
     count = result.sizes["breakpoint"]

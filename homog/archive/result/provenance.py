@@ -16,7 +16,7 @@ import xarray as xr
 from homog._version import __version__
 from homog.sources.pull.addresses import redact
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "dask", "netCDF4")
 JSON_PARTS: Mapping[str, Any] = {
     "versions": {},

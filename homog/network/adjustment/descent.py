@@ -15,7 +15,6 @@ from homog.network.adjustment.newton import JointFits, Step, agreement, geometry
 from homog.network.adjustment.objective import Standing, fall, standing
 from homog.network.adjustment.passes import Pass, fit_each, moved
 from homog.network.detection.prior import Tallies
-from homog.network.execution.blocks import Scheduler
 from homog.network.state import Prior, State
 
 _ALIGNED = 0.5  # the cosine from which two steps count as going the same way, or the opposite
@@ -40,10 +39,9 @@ class _Point(NamedTuple):
 class Descent:
     """For as long as the noise stays the same. `joint` is the level's joint fit in the latest pass."""
 
-    def __init__(self, state: State, scheduler: Scheduler) -> None:
+    def __init__(self, state: State) -> None:
         self._model = state.model
-        self._scheduler = scheduler
-        self._geometry = geometry_of(state, scheduler)
+        self._geometry = geometry_of(state)
         self.joint: JointFit | None = None
         self.restart()
 
@@ -55,6 +53,10 @@ class Descent:
 
     def brake(self, least: float) -> None:
         self._damping = max(4 * self._damping, least)
+
+    def joint_fit(self, state: State, prior: Prior) -> JointFit:
+        """The level's, at a state that is not to move."""
+        return joint_fits(state, prior, fit_each(state, prior), self._geometry).level
 
     def next_pass(self, state: State, prior: Prior) -> Outcome | None:
         """None if the numbers are beyond floating point, and there is no earlier state to go back to."""
@@ -72,18 +74,18 @@ class Descent:
         if not np.isfinite(step.distance).all():
             return None
         self.joint = joints.level
-        state = moved(state, fits, step.move, step.offset, self._damping, self._scheduler)
+        state = moved(state, fits, step.move, step.offset, self._damping)
         return Outcome(state, prior, tallies, step.distance)
 
     def _accepted(self, state: State, prior: Prior) -> JointFits | None:
         """The joint fits of this state, if it is no worse than the best so far. It then takes that one's place."""
-        fits = fit_each(state, prior, self._scheduler)
+        fits = fit_each(state, prior)
         if not fits.is_finite():
             return None
         joints = joint_fits(state, prior, fits, self._geometry)
         now = standing(fits, joints)
         allowed = self._model.rise * state.stations.tested.sum()
-        if self._best and not fall(self._best.standing, now, self._scheduler) >= -allowed:
+        if self._best and not fall(self._best.standing, now) >= -allowed:
             return None
         self._best = _Point(state, prior, fits, now)
         return joints

@@ -31,7 +31,7 @@ class JointFit:
         self,
         smoother: Smoother,
         references: CellReferences,
-        climate_map: ClimateMap,
+        climate_map: ClimateMap | None,
         bias: SharedBias,
         slack: float,
     ) -> None:
@@ -43,6 +43,8 @@ class JointFit:
 
     def climate(self, pull: np.ndarray) -> np.ndarray:
         """How far the climate itself puts each station from its reference, given the ties times the departures."""
+        if self._map is None:
+            return np.zeros_like(pull)
         mapped = self._map(pull)
         return mapped - self.reference(mapped)
 
@@ -60,6 +62,8 @@ class JointFit:
 
     def comparison_transposed(self, weights: np.ndarray) -> np.ndarray:
         back = self.reference.transposed
+        if self._map is None:
+            return back(weights)
         mapped = self.smoother.precision_times(self._map.transposed(weights - back(weights)))
         return mapped + back(weights - mapped)
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import Large
+from homog.blocks import Large
 from homog.network.detection.fit import Cells, cells_of, fit_stations
 from homog.network.detection.listing import Breaks, list_breaks
-from homog.network.execution.blocks import Scheduler
 from homog.network.model import CELL
+from homog.network.neighbourhoods import map_state
 from homog.network.references.departures import compare
 from homog.network.state import Block, Prior, State, ratio, slow_share
 from homog.network.terms import annual_cycle
@@ -27,8 +27,8 @@ class Adjustments(NamedTuple):
     breaks: Breaks
 
 
-def adjust(state: State, prior: Prior, scheduler: Scheduler) -> Adjustments:
-    return scheduler.map(partial(_adjust, prior=prior), state)
+def adjust(state: State, prior: Prior) -> Adjustments:
+    return map_state(partial(_adjust, prior=prior), state)
 
 
 def _adjust(block: Block, prior: Prior) -> Adjustments:

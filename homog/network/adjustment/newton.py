@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from homog.blocks import map_blocks
 from homog.network.adjustment.joint import JointFit
 from homog.network.adjustment.passes import Pass
 from homog.network.adjustment.shared_bias import SharedBias
 from homog.network.adjustment.smoother import Smoother
-from homog.network.execution.blocks import Scheduler
 from homog.network.model import CELL
 from homog.network.references.cells import CellReferences
 from homog.network.references.climate import ClimateMap
@@ -26,7 +26,7 @@ class Geometry(NamedTuple):
     """What the passes leave as it is."""
 
     references: CellReferences
-    patterns: Patterns
+    patterns: Patterns | None  # None beside frozen stations: a few are not to redraw the map
 
 
 class JointFits(NamedTuple):
@@ -43,13 +43,13 @@ class Step(NamedTuple):
     distance: np.ndarray  # (station,): the move's root mean square over u, or that of its own fit's change if larger
 
 
-def geometry_of(state: State, scheduler: Scheduler) -> Geometry:
-    def cover(rows: slice) -> np.ndarray:
-        series = offered(state.adjusted[rows], state.mark[rows])
-        return sums_over(month_weights(series, state.wetness[rows])) / CELL
+def geometry_of(state: State) -> Geometry:
+    references = CellReferences(state.neighbours, map_blocks(_cover, state.adjusted, state.mark, state.wetness))
+    return Geometry(references, None if state.stations.frozen.any() else patterns_of(state))
 
-    references = CellReferences(state.neighbours, scheduler.over_rows(cover, state.adjusted.shape), scheduler)
-    return Geometry(references, patterns_of(state))
+
+def _cover(adjusted: np.ndarray, mark: np.ndarray, wetness: np.ndarray) -> np.ndarray:
+    return sums_over(month_weights(offered(adjusted, mark), wetness)) / CELL
 
 
 def joint_fits(state: State, prior: Prior, fits: Pass, geometry: Geometry) -> JointFits:
@@ -57,13 +57,17 @@ def joint_fits(state: State, prior: Prior, fits: Pass, geometry: Geometry) -> Jo
     sizes = prior.noise * np.sqrt(np.square(model.map_sizes) + np.multiply(model.map_slow, prior.slow))
 
     def joint_fit(smoother: Smoother, term: slice, in_time: np.ndarray, bias_size: float) -> JointFit:
-        climate = ClimateMap(geometry.patterns.scaled(sizes), in_time, geometry.references, smoother.precision_times)
+        in_space = geometry.patterns and geometry.patterns.scaled(sizes)
+        climate = (
+            None if in_space is None else ClimateMap(in_space, in_time, geometry.references, smoother.precision_times)
+        )
         weight = smoother.long_run_information * geometry.references.is_offered
-        bias = SharedBias(weight, fits.errors[:][..., term], bias_size)
+        bias = SharedBias(weight, fits.errors[..., term], bias_size)
         return JointFit(smoother, geometry.references, climate, bias, model.slack)
 
     in_time = polynomials(state.offset.shape[1], model.map_degree)
-    anchored = (state.stations.trusted & state.stations.serves).any()  # a trusted series shows a shared bias
+    # A trusted or a frozen series shows a shared bias.
+    anchored = ((state.stations.trusted & state.stations.serves) | state.stations.frozen).any()
     shared_bias = np.inf if anchored else model.shared_bias * prior.noise
     level = joint_fit(Smoother(state, fits.cells, slow_share(state, prior)), LEVEL, in_time, shared_bias)
     cycle = joint_fit(Smoother(state, fits.cycle_cells, 0.0), CYCLE, model.map_cycle * in_time[:, :1], np.inf)
@@ -73,17 +77,18 @@ def joint_fits(state: State, prior: Prior, fits: Pass, geometry: Geometry) -> Jo
 def newton_step(state: State, fits: Pass, joints: JointFits, damping: float) -> Step:
     """First the map is fitted to the errors as they stand, and each station to that map. Then all move together."""
     moves, offsets, changes = np.empty((3, *state.offset.shape), np.float32)
+    is_free = not state.stations.frozen.any()
     for joint, term in joints.by_term():
-        offset, change = state.offset[..., term], fits.change[:][..., term]
-        pull = fits.pull[:][..., term] + joint.smoother.precision_times(offset + change)
-        bias = joint.bias.of(fits.errors[:][..., term])
-        of_offset = joint.climate(pull) + joint.bias.offset(bias) - offset
+        offset, change = state.offset[..., term], fits.change[..., term]
+        pull = fits.pull[..., term] + joint.smoother.precision_times(offset + change)
+        bias = joint.bias.of(fits.errors[..., term])
+        of_offset = (joint.climate(pull) + joint.bias.offset(bias) - offset) * is_free
         changes[..., term] = change - joint.smoother(of_offset)
         move = joint.solve(changes[..., term] / (1 + damping), state.model.newton, damping)
         offsets[..., term] = offset + of_offset / (1 + damping) - joint.response(move) + joint.reference(move)
         weight = joint.smoother.information[..., None]
         of_all = ratio((move * weight).sum((0, 1), dtype=float), weight.sum(dtype=float))  # which is no move
-        moves[..., term] = move - of_all
+        moves[..., term] = move - of_all * is_free
     # Damping can make any move small, but not the change that a station's own fit calls for.
     variance = np.maximum(_covariance(moves, moves, joints), _covariance(changes, changes, joints))
     return Step(moves, offsets, np.sqrt(variance) / state.noise.unit)

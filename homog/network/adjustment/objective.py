@@ -16,18 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import Large
+from homog.blocks import map_blocks
 from homog.network.adjustment.newton import JointFits
 from homog.network.adjustment.passes import Pass
 from homog.network.detection.fit import Likelihood
-from homog.network.execution.blocks import Scheduler
 
 
 class Standing(NamedTuple):
     """What the objective needs of a pass."""
 
     likelihood: Likelihood
-    series: Large  # y, on (station, cell, term)
+    series: np.ndarray  # y, on (station, cell, term)
     force: np.ndarray  # T c, likewise
     coupling: np.ndarray  # c' T M c / 2, for each station
 
@@ -36,20 +35,20 @@ def standing(fits: Pass, joints: JointFits) -> Standing:
     force = np.empty(fits.change.shape, np.float32)
     coupling = np.zeros(len(force))
     for joint, term in joints.by_term():
-        change = fits.change[:][..., term]
+        change = fits.change[..., term]
         force[..., term] = joint.smoother.precision_times(change)
         coupling += (force[..., term] * joint.response(change)).sum((1, 2), dtype=float) / 2
     return Standing(fits.likelihood, fits.series, force, coupling)
 
 
-def fall(before: Standing, after: Standing, scheduler: Scheduler) -> float:
+def fall(before: Standing, after: Standing) -> float:
     """In units of log likelihood."""
+    return float(map_blocks(_fall, before, after).sum())
+
+
+def _fall(before: Standing, after: Standing) -> np.ndarray:
     old, new = before.likelihood, after.likelihood
-
-    def part(rows: slice) -> np.ndarray:
-        by_month = (new.white[rows] - old.white[rows]) * (new.score[rows] + old.score[rows])
-        by_cell = (after.series[rows] - before.series[rows]) * (after.force[rows] + before.force[rows])
-        return (by_month.sum(1, dtype=float) + by_cell.sum((1, 2), dtype=float)) / 2
-
-    quadratic = scheduler.over_rows(part, new.white.shape)
-    return float((new.log - old.log + quadratic + after.coupling - before.coupling).sum())
+    by_month = (new.white - old.white) * (new.score + old.score)
+    by_cell = (after.series - before.series) * (after.force + before.force)
+    quadratic = (by_month.sum(1, dtype=float) + by_cell.sum((1, 2), dtype=float)) / 2
+    return new.log - old.log + quadratic + after.coupling - before.coupling

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import Large
+from homog.blocks import Large, map_blocks
 from homog.network.detection.documented import campaign_level
 from homog.network.detection.fit import Cells, Likelihood, by_month, cells_of, fit_stations
 from homog.network.detection.prior import Tallies, tally
-from homog.network.execution.blocks import Scheduler
+from homog.network.neighbourhoods import map_state
 from homog.network.references.departures import compare, normals_correction
 from homog.network.state import Block, Prior, State, by_calendar_month, ratio, sums_over
 from homog.network.terms import CYCLE, LEVEL, annual_cycle, in_cells, in_cells_with_gaps, in_months
@@ -30,14 +30,14 @@ class Pass(NamedTuple):
     cycle_cells: Cells
     tallies: Tallies
     likelihood: Likelihood
-    series: Large  # what was fitted; this and the rest are on (station, cell, term)
-    errors: Large  # as they stood, without what documented campaigns explain
-    change: Large  # of the errors
-    pull: Large  # T times what the fit leaves of the departures
+    series: np.ndarray  # what was fitted; this and the rest are on (station, cell, term)
+    errors: np.ndarray  # as they stood, without what documented campaigns explain
+    change: np.ndarray  # of the errors
+    pull: np.ndarray  # T times what the fit leaves of the departures
 
     def is_finite(self) -> bool:
         parts = self.likelihood.log, *self.cells, *self.cycle_cells, self.change, self.pull
-        return all(np.isfinite(part[:]).all() for part in parts)
+        return all(np.isfinite(part).all() for part in parts)
 
 
 class _Series(NamedTuple):
@@ -46,32 +46,45 @@ class _Series(NamedTuple):
     cycle: Large
 
 
-def fit_each(state: State, prior: Prior, scheduler: Scheduler) -> Pass:
-    return scheduler.map(partial(_fit, prior=prior), state)
+def fit_each(state: State, prior: Prior) -> Pass:
+    return map_state(partial(_fit, prior=prior), state)
 
 
-def log_likelihood(state: State, prior: Prior, scheduler: Scheduler) -> float:
+def log_likelihood(state: State, prior: Prior) -> float:
     """The sum of the stations' log Z."""
-    return float(scheduler.map(partial(_log_likelihoods, prior=prior), state).sum())
+    return float(map_state(partial(_log_likelihoods, prior=prior), state).sum())
 
 
-def moved(
-    state: State, fits: Pass, move: np.ndarray, offset: np.ndarray, damping: float, scheduler: Scheduler
-) -> State:
+def moved(state: State, fits: Pass, move: np.ndarray, offset: np.ndarray, damping: float) -> State:
     """Each station goes toward its own fit, and the rest of `move` goes to the months in which it may have stepped."""
     stride = 1 / (1 + damping)
+    beyond = (move - stride * fits.change) * state.stations.tested[:, None, None]
+    normals = stride * fits.normals
+    now = _Series(state.adjusted, state.level, state.cycle)
+    fitted = fits.level, fits.cycle, fits.step_square, fits.cycle_step_square
+    series = map_blocks(partial(_move, stride), now, fitted, beyond, normals, state.stations.frozen)
+    return replace(state, offset=offset, normals=state.normals + normals[:, 0], **series._asdict())
 
-    def part(rows: slice) -> _Series:
-        beyond = (move[rows] - stride * fits.change[rows]) * state.stations.tested[rows, None, None]
-        of_level = stride * (fits.level[rows] - state.level[rows])
-        of_level += by_month(beyond[..., LEVEL], fits.step_square[rows])[0]
-        of_cycle = stride * (fits.cycle[rows] - state.cycle[rows])
-        of_cycle += annual_cycle(*by_month(beyond[..., CYCLE], fits.cycle_step_square[rows]))
-        adjusted = state.adjusted[rows] - of_level - of_cycle
-        by_calendar_month(adjusted)[:] -= stride * fits.normals[rows]
-        return _Series(adjusted, state.level[rows] + of_level, state.cycle[rows] + of_cycle)
 
-    return replace(state, offset=offset, **scheduler.over_rows(part, state.adjusted.shape)._asdict())
+def with_more_level(state: State, level: np.ndarray) -> State:
+    """`level` is on (station, time)."""
+    return replace(state, **map_blocks(_add_level, _Series(state.adjusted, state.level, state.cycle), level)._asdict())
+
+
+def _move(
+    stride: float, now: _Series, fitted: tuple, beyond: np.ndarray, normals: np.ndarray, frozen: np.ndarray
+) -> _Series:
+    level, cycle, step_square, cycle_step_square = fitted
+    of_level = stride * (level - now.level) + by_month(beyond[..., LEVEL], step_square)[0]
+    of_cycle = stride * (cycle - now.cycle) + annual_cycle(*by_month(beyond[..., CYCLE], cycle_step_square))
+    of_level[frozen] = of_cycle[frozen] = 0
+    adjusted = now.adjusted - of_level - of_cycle
+    by_calendar_month(adjusted)[:] -= normals
+    return _Series(adjusted, now.level + of_level, now.cycle + of_cycle)
+
+
+def _add_level(now: _Series, level: np.ndarray) -> _Series:
+    return _Series(now.adjusted - level, now.level + level, now.cycle)
 
 
 def _log_likelihoods(block: Block, prior: Prior) -> np.ndarray:
@@ -85,7 +98,7 @@ def _fit(block: Block, prior: Prior) -> Pass:
     found = fit.posterior
     cycle = fit.cycle
     errors = own.level + own.cycle
-    change = found.level + cycle - errors
+    change = (found.level + cycle - errors) * ~own.stations.frozen[:, None]
     precision = own.noise.precision
     return Pass(
         level=found.level,

@@ -8,29 +8,27 @@ cost of the steps, so the stations' likelihoods tell exactly which state is the 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from homog.disk import by_rows
-from homog.network.adjustment.passes import log_likelihood
-from homog.network.execution.blocks import Scheduler
+from homog.blocks import whole
+from homog.network.adjustment.passes import log_likelihood, with_more_level
 from homog.network.state import Prior, State, spanned
 
 _ALIKE = 0.7  # share of the median step that a station's own must reach to be tried
 
 
-def without_shared_steps(state: State, prior: Prior, scheduler: Scheduler) -> State | None:
+def without_shared_steps(state: State, prior: Prior) -> State | None:
     """A state with a lower objective, if one is found."""
     model, stations = state.model, state.stations
-    anchored = ((stations.trusted & stations.serves) | stations.gridded).any()
+    anchored = ((stations.trusted & stations.serves) | stations.gridded | stations.frozen).any()
     if anchored or stations.tested.sum() > model.few_stations:
         return None
     best, best_log = state, None
     for candidates in _shared_steps(state, prior):
-        best_log = log_likelihood(state, prior, scheduler) if best_log is None else best_log
-        for other in [_less(best, common) for common in candidates]:
-            if (log := log_likelihood(other, prior, scheduler)) > best_log:
+        best_log = log_likelihood(state, prior) if best_log is None else best_log
+        for other in [with_more_level(best, -common * stations.tested[:, None]) for common in candidates]:
+            if (log := log_likelihood(other, prior)) > best_log:
                 best, best_log = other, log
     return None if best is state else best
 
@@ -38,9 +36,9 @@ def without_shared_steps(state: State, prior: Prior, scheduler: Scheduler) -> St
 def _shared_steps(state: State, prior: Prior) -> Iterator[np.ndarray]:
     """For each date at which the median station steps: the forms that the step has at the stations, on (form, time)."""
     model, rows = state.model, np.flatnonzero(state.stations.tested)
-    level = state.level[rows]
+    level = whole(state.level)[rows]
     monthly_steps = np.diff(level, prepend=level[:, :1])
-    median = _median_steps(level, state.noise.precision[rows] > 0, model.near)
+    median = _median_steps(level, whole(state.noise.precision)[rows] > 0, model.near)
     months = np.arange(len(median))
     for peak in np.argsort(-np.abs(median), kind="stable"):
         if abs(size := median[peak]) > model.shared_step * prior.noise:
@@ -57,12 +55,3 @@ def _median_steps(level: np.ndarray, compared: np.ndarray, near: int) -> np.ndar
     after = (months + near).clip(max=months[-1])
     steps = np.ma.masked_array(level[:, after] - level[:, before], ~inside)
     return np.ma.median(steps, axis=0).filled(0) * (inside.sum(0) >= 3)
-
-
-def _less(state: State, common: np.ndarray) -> State:
-    tested = state.stations.tested[:, None]
-    return replace(
-        state,
-        level=by_rows(lambda level, moves: level - common * moves, state.level, tested),
-        adjusted=by_rows(lambda adjusted, moves: adjusted + common * moves, state.adjusted, tested),
-    )

@@ -23,10 +23,10 @@ class Smoother:
 
     def __init__(self, state: State, cells: Cells, slow: np.ndarray | float) -> None:
         scale = state.noise.unit**2
-        self.information = (cells.information[:] * state.stations.tested[:, None]).astype(np.float32, copy=False)
+        self.information = (cells.information * state.stations.tested[:, None]).astype(np.float32, copy=False)
         self._has_slow_noise = bool(np.any(slow))
-        self._seen = cells.information[:].astype(np.float32, copy=False)
-        self.step_variance = (cells.step_variance[:] + _TINY * scale[:, None]).astype(np.float32)
+        self._seen = cells.information.astype(np.float32, copy=False)
+        self.step_variance = (cells.step_variance + _TINY * scale[:, None]).astype(np.float32)
         self.slow, self.psi = (slow + _TINY) * scale[:, None], np.exp(-CELL / state.model.slow_months)
         memory, last = 1 / (self.slow[:, 0] * (1 - self.psi**2)), self.information.shape[1] - 1
         self._slow_tie = memory * self.psi

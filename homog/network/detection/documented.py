@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from homog.disk import Large
 from homog.network.model import Model
 from homog.network.state import DatedCampaigns, Mark, Prior, State, ratio, slow_share, sums_over
 
@@ -32,10 +31,10 @@ class StepPrior(NamedTuple):
 class Changes(NamedTuple):
     """Sums over documented changes, on (station, year)."""
 
-    number: Large
-    information: Large  # h
-    steps: Large  # h z
-    squares: Large  # h times the step's mean square, given the data
+    number: np.ndarray
+    information: np.ndarray  # h
+    steps: np.ndarray  # h z
+    squares: np.ndarray  # h times the step's mean square, given the data
 
 
 def step_prior(prior: Prior, years: int) -> StepPrior:
@@ -83,7 +82,7 @@ def changes_of(number: np.ndarray, step: np.ndarray, square: np.ndarray, varianc
 
 
 def dated_campaigns(changes: Changes, noise: float, model: Model) -> DatedCampaigns | None:
-    number, information, steps, squares = (field[:].sum(0, dtype=float) for field in changes)
+    number, information, steps, squares = (field.sum(0, dtype=float) for field in changes)
     if not number.any():
         return None
     years = np.arange(len(number))

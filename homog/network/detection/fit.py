@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import Large
+from homog.blocks import Large
 from homog.network.detection.cuts import Dynamics, Evidence, Posterior, weigh_cuts
 from homog.network.detection.documented import step_prior
 from homog.network.model import CELL
@@ -26,7 +26,7 @@ class Likelihood(NamedTuple):
     score: Large  # -d log Z / d white
 
 
-class Fit(NamedTuple):
+class StationFit(NamedTuple):
     """On (station, time), in the variable's units."""
 
     posterior: Posterior  # with the prior's mean put back into `step` and `step_square`
@@ -44,11 +44,11 @@ class Fit(NamedTuple):
 class Cells(NamedTuple):
     """A normal model of each station with the posterior's mean square steps, on (station, cell)."""
 
-    information: Large
-    step_variance: Large  # q: of the level's change from the cell before
+    information: np.ndarray
+    step_variance: np.ndarray  # q: of the level's change from the cell before
 
 
-def fit_stations(own: State, departure: np.ndarray, prior: Prior, hypotheses: int) -> Fit:
+def fit_stations(own: State, departure: np.ndarray, prior: Prior, hypotheses: int) -> StationFit:
     noise, months, tested = own.noise, departure.shape[1], own.stations.tested[:, None]
     whitened, unit = Whitening(noise), noise.unit[:, None].astype(np.float32)
     is_open = _open_months(whitened.compared & tested, own)
@@ -79,7 +79,7 @@ def fit_stations(own: State, departure: np.ndarray, prior: Prior, hypotheses: in
     likelihood = Likelihood(found.log_density.sum(1, dtype=float) * tested[:, 0], value, found.score * tested)
     scores = np.array(regressors)
     scores *= found.score / unit
-    return Fit(found, is_open, on_level * unit**-2, (on_cosine + on_sine) * (unit**-2 / 2), likelihood, scores)
+    return StationFit(found, is_open, on_level * unit**-2, (on_cosine + on_sine) * (unit**-2 / 2), likelihood, scores)
 
 
 def _open_months(compared: np.ndarray, own: State) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homog.network.detection.cuts import Posterior
-from homog.network.detection.fit import Fit
+from homog.network.detection.fit import StationFit
 from homog.network.model import Model
 from homog.network.state import Mark, State, ratio
 
@@ -35,7 +35,7 @@ class Listing(NamedTuple):
     date_variance: np.ndarray  # (station, time): what the doubt about the dates adds to the level's variance
 
 
-def list_breaks(own: State, fit: Fit) -> Listing:
+def list_breaks(own: State, fit: StationFit) -> Listing:
     found, model, months = fit.posterior, own.model, own.mark.shape[1]
     forced, chance = fit.open & (own.mark & int(Mark.FORCED) != 0), np.maximum(found.probability, 0)
     station, peak, mass = _peaks(chance, _rises(own, found), forced, model)

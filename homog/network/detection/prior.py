@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import Large
 from homog.network.detection.documented import Changes, dated_campaigns, tally_changes
-from homog.network.detection.fit import Fit
+from homog.network.detection.fit import StationFit
 from homog.network.model import Model
 from homog.network.state import Mark, Prior, State, sums_over
 
@@ -16,9 +15,9 @@ from homog.network.state import Mark, Prior, State, sums_over
 class Tallies(NamedTuple):
     """Expected sums for each station; the first three by year too."""
 
-    breaks: Large
-    steps: Large
-    months: Large
+    breaks: np.ndarray
+    steps: np.ndarray
+    months: np.ndarray
     step_squares: np.ndarray
     cycle_step_squares: np.ndarray
     documented_breaks: np.ndarray
@@ -31,7 +30,7 @@ def first_prior(state: State) -> Prior:
     return Prior(noise, 0.0, model.rate, 0.0, model.spread * noise, model.cycle_spread * noise, model.documented)
 
 
-def tally(own: State, fit: Fit, prior: Prior) -> Tallies:
+def tally(own: State, fit: StationFit, prior: Prior) -> Tallies:
     found, is_open = fit.posterior, fit.open
     if own.stations.copying.any():  # a copy repeats its source's breaks
         original = own.mark & int(Mark.COPIED) == 0
@@ -53,8 +52,8 @@ def tally(own: State, fit: Fit, prior: Prior) -> Tallies:
 
 def learn(prior: Prior, tallies: Tallies, model: Model) -> Prior:
     """The prior under which these breaks are likeliest. Each estimate leans on a few of the model's typical breaks."""
-    sums = Tallies._make([*(field[:].sum(0, dtype=float) for field in tallies[:-1]), tallies.changes])
-    changes = tallies.changes.number[:].sum(dtype=float)
+    sums = Tallies._make([*(field.sum(0, dtype=float) for field in tallies[:-1]), tallies.changes])
+    changes = tallies.changes.number.sum(dtype=float)
     lean = model.prior_breaks
     breaks, months = max(sums.breaks.sum(), 0), sums.months.sum()
     # Networks without any break exist, so the rate leans on a tenth as much.

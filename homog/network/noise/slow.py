@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from homog import stats
-from homog.network.execution.blocks import Scheduler
+from homog.network.neighbourhoods import map_state
 from homog.network.noise.whitening import Whitening
 from homog.network.references.departures import compare
 from homog.network.state import Block, Mark, Prior, State, remoteness
@@ -17,7 +17,7 @@ from homog.stats.slow import annual_covariance, slow_sums, slow_variance
 _ERRORS = np.linspace(0, 12, 241)  # the shares that are weighed, in standard errors from the least
 
 
-def with_slow_noise(prior: Prior, state: State, scheduler: Scheduler) -> Prior:
+def with_slow_noise(prior: Prior, state: State) -> Prior:
     """The slow variance is what the differences of annual means hold beyond the steps that went unseen.
 
     Those add lambda E[step**2; |step| < limit] to the level's variance each month. A lambda above the typical one does
@@ -28,7 +28,7 @@ def with_slow_noise(prior: Prior, state: State, scheduler: Scheduler) -> Prior:
     spread = (prior.spread / noise.unit[tested]) ** 2
     unseen = 12 * min(prior.rate, model.rate) * spread * gammainc(1.5, model.unseen_step**2 * long_run / spread / 2)
     every = max(round(noise.months[tested].sum() / model.slow_sample), 1)
-    sums = scheduler.map(partial(_variogram, every=every), state)[tested]
+    sums = map_state(partial(_variogram, every=every), state)[tested]
     estimate = slow_variance(sums, np.exp(-12 / model.slow_months), unseen)
     # The standard error, as simulations give it.
     error = np.sqrt(np.median(long_run) / (sums[:, 1, 0].sum() + 1)) * (1 + 2 * max(estimate, 0))

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from homog.disk import runs_of_rows
+from homog.blocks.mapping import runs_of_rows
 from homog.network.compiled import kernel
-from homog.network.execution.blocks import Scheduler
 from homog.network.references.sums import WeightedSum
 from homog.network.state import Neighbours, ratio
 
@@ -18,32 +17,38 @@ class CellReferences:
     `cover` is b: the share of the cell that a station reports, in which a month of rain counts by its wetness.
     """
 
-    def __init__(self, neighbours: Neighbours, cover: np.ndarray, scheduler: Scheduler) -> None:
-        self._neighbours = neighbours
-        self._sum = WeightedSum(neighbours.position, neighbours.weight, scheduler)
+    def __init__(self, neighbours: Neighbours, cover: np.ndarray) -> None:
+        self._sum = WeightedSum(neighbours.position, neighbours.weight)
         self._cover = cover[..., None]
         self.is_offered = cover > 0
         support = self._sum(self._cover)
         self._per_support = ratio(support > 0, support).astype(np.float32)
+        self._repeated = {1: (self._cover, self._per_support)}
 
     def __call__(self, series: np.ndarray) -> np.ndarray:
-        return self._sum(self._cover * series) * self._per_support
+        cover, per_support = self._by_draw(series.shape[2])
+        return self._sum(cover * series) * per_support
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
         return self._cover * self._sum.transposed(weights * self._per_support)
+
+    def _by_draw(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """numpy is slow to broadcast along a short last axis, such as that of the cosine and the sine."""
+        if draws not in self._repeated:
+            self._repeated[draws] = self._cover.repeat(draws, 2), self._per_support.repeat(draws, 2)
+        return self._repeated[draws]
 
     def summed(self, weights: np.ndarray) -> list[sparse.csr_array]:
         """For each draw, the sum over cells of its weights times I - W, on (station, station)."""
         stations, _, draws = weights.shape
         scaled = np.ascontiguousarray(weights * self._per_support, np.float32)
-        runs = [self._pairs(rows, scaled[rows]) for rows in runs_of_rows(self._neighbours.position)]
+        runs = [self._pairs(rows, scaled[rows]) for rows in runs_of_rows(self._sum.position)]
         counts, others, entries = (np.concatenate(column) for column in zip(*runs, strict=True))
         starts = np.r_[0, counts.cumsum()]
         return [sparse.csr_array((entries[:, draw], others, starts), (stations, stations)) for draw in range(draws)]
 
     def _pairs(self, rows: slice, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        position = np.require(self._neighbours.position[rows], np.int32, ["C", "W"])
-        weight = np.require(self._neighbours.weight[rows], np.float32, ["C", "W"])
+        position, weight = self._sum.position[rows], self._sum.weight[rows]
         counts = np.zeros(len(position), np.int64)
         others = np.empty(position.size + len(position), np.int32)
         entries = np.zeros((len(others), scaled.shape[2]))

@@ -7,14 +7,17 @@ source, offers it to the other stations. The copy keeps its values, and is teste
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog import disk
+from homog.blocks import Large, map_blocks, whole
+from homog.blocks.mapping import VALUES_AT_ONCE
+from homog.network.trends import without
 from homog.schema import UNUSABLE, Flag, Status, is_multiplicative, monthly_view, time_type
 
 WINDOW = 12  # values in a row that must be equal
@@ -37,17 +40,14 @@ class Copy(NamedTuple):
         return self.values >= _MUCH * self.overlap
 
 
-def find_copies(
-    read: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, steps: int, multiplicative: bool
-) -> list[Copy]:
-    """Among these `rows`, of which the earlier is a pair's source. `read` gives the series of any rows."""
-    size = max(disk.VALUES_AT_ONCE // steps, 2)
-    hashes = [_hashes(read(rows[start : start + size]), multiplicative) for start in range(0, len(rows), size)]
-    pairs = rows[_with_an_equal_window(np.concatenate(hashes))] if hashes else []
+def find_copies(values: Large, rows: np.ndarray, multiplicative: bool) -> list[Copy]:
+    """Among these `rows`, of which the earlier is a pair's source."""
+    pairs = rows[_with_an_equal_window(map_blocks(partial(_hashes, multiplicative), values)[rows])]
+    size = max(VALUES_AT_ONCE // values.shape[1], 1)
     copies = []
-    for start in range(0, len(pairs), size // 2):
-        run = np.array(pairs[start : start + size // 2])
-        for (source, row), one, other in zip(run.tolist(), read(run[:, 0]), read(run[:, 1]), strict=True):
+    for start in range(0, len(pairs), size):
+        run = pairs[start : start + size]
+        for (source, row), one, other in zip(run.tolist(), *_rows(values, run.T), strict=True):
             if stretches := list(_equal_stretches(one, other, multiplicative)):
                 spans = np.array([(stretch[0], stretch[-1] + 1) for stretch in stretches])
                 overlap = int(np.isfinite(one + other).sum())
@@ -55,9 +55,7 @@ def find_copies(
     return copies
 
 
-def with_likelier_sources(
-    copies: list[Copy], read: Callable[[np.ndarray], np.ndarray], trusted: np.ndarray
-) -> list[Copy]:
+def with_likelier_sources(copies: list[Copy], values: Large, trusted: np.ndarray) -> list[Copy]:
     """For months. Of two series that share values with no third, the source is the one whose annual cycle elsewhere is
     more like that of the shared stretches. A trusted series stays the source.
     """
@@ -66,7 +64,7 @@ def with_likelier_sources(
     def likelier(copy: Copy) -> Copy:
         if trusted[copy.source] or pairs[copy.row] + pairs[copy.source] > 2:
             return copy
-        both = read(np.array([copy.source, copy.row]))
+        both = _rows(values, np.array([copy.source, copy.row]))
         shared = np.zeros(both.shape[1], bool)
         for start, stop in copy.spans:
             shared[start:stop] = True
@@ -79,14 +77,9 @@ def with_likelier_sources(
 
 def copies_in(result: xr.Dataset, variable: str) -> list[Copy]:
     """In the raw values of a monthly or an annual result."""
-    raw, flag = (result[f"{variable}_{part}"].data for part in ("raw", "flag"))
-
-    def read(rows: np.ndarray) -> np.ndarray:
-        rejected = np.asarray(flag[rows]) & int(UNUSABLE & ~Flag.OUTLIER) != 0
-        return np.where(rejected, np.float32(np.nan), np.asarray(raw[rows]))
-
+    raw = without(result[f"{variable}_raw"], result[f"{variable}_flag"].data, UNUSABLE & ~Flag.OUTLIER).data
     rows = np.flatnonzero(result[f"{variable}_status"].values != Status.DUPLICATE)
-    return find_copies(read, rows, raw.shape[1], is_multiplicative(result, variable))
+    return find_copies(raw, rows, is_multiplicative(result, variable))
 
 
 def copies_in_words(result: xr.Dataset, variable: str) -> list[str]:
@@ -102,13 +95,18 @@ def copies_in_words(result: xr.Dataset, variable: str) -> list[str]:
     ]
 
 
+def _rows(values: Large, rows: np.ndarray) -> np.ndarray:
+    needed, place = np.unique(rows, return_inverse=True)
+    return whole(values[needed])[place]
+
+
 def _annual_cycles(series: np.ndarray, used: np.ndarray) -> np.ndarray:
     """On (series, month); NaN for a calendar month that is never used."""
     table = pd.DataFrame(series.T[used]).groupby(np.flatnonzero(used) % 12).mean()
     return table.reindex(range(12)).to_numpy().T
 
 
-def _hashes(values: np.ndarray, multiplicative: bool) -> np.ndarray:
+def _hashes(multiplicative: bool, values: np.ndarray) -> np.ndarray:
     """On (station, window); zero for a window with too little in it."""
     count = values.shape[1] // WINDOW
     windows = np.moveaxis(values[:, : count * WINDOW].reshape(len(values), count, WINDOW), 2, 0)

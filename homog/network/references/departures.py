@@ -11,15 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import Large
-from homog.network.execution.blocks import Scheduler
+from homog.blocks import Large
+from homog.network.neighbourhoods import map_state
 from homog.network.references.sums import WeightedSum
 from homog.network.state import Block, State, by_calendar_month, ratio
 from homog.network.terms import in_months
 
 
-class _Adjusted(NamedTuple):
-    series: Large
+class _Baseline(NamedTuple):
+    adjusted: Large
+    normals: np.ndarray
 
 
 class Comparison(NamedTuple):
@@ -73,17 +74,19 @@ def normals_correction(departure: np.ndarray, precision: np.ndarray) -> np.ndarr
     return 2 / 3 * ratio((by_calendar_month(departure) * weight).sum(1, keepdims=True), weight.sum(1, keepdims=True))
 
 
-def fit_normals(state: State, scheduler: Scheduler) -> State:
+def fit_normals(state: State) -> State:
     """Put all anomalies on one baseline, so that a neighbour that starts or stops leaves no step. Passes refine it."""
     for _ in range(3):
-        state = replace(state, adjusted=scheduler.map(_less_normals, state).series)
+        state = replace(state, **map_state(_less_normals, state)._asdict())
     return state
 
 
-def _less_normals(block: Block) -> _Adjusted:
-    comparison = compare(block)
+def _less_normals(block: Block) -> _Baseline:
+    own, comparison = block.own, compare(block)
     correction = normals_correction(comparison.departure, comparison.own_weight * comparison.support)
-    return _Adjusted((by_calendar_month(block.own.adjusted) - correction).reshape(comparison.departure.shape))
+    correction[own.stations.is_fitted] = 0
+    adjusted = (by_calendar_month(own.adjusted) - correction).reshape(own.adjusted.shape)
+    return _Baseline(adjusted, own.normals + correction[:, 0])
 
 
 def month_weights(series: np.ndarray, wetness: np.ndarray) -> np.ndarray:

@@ -8,63 +8,61 @@ station may not use it, or has no room for so light a one.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from homog import disk
+from homog.blocks import Large, map_with_neighbours
+from homog.geometry import great_circle_km
 from homog.network.state import Neighbours, ratio
 
 
-class _Ties(NamedTuple):
-    """A row for each pair of one decade."""
+class Choice(NamedTuple):
+    """What each station makes of its candidates, on (station, decade, candidate)."""
 
-    ends: np.ndarray  # (2, pair): the positions of its stations
-    strength: np.ndarray  # k
-    correlation: np.ndarray
-    pair_variance: np.ndarray
+    tie: Large  # its own estimate; zero for those that it did not choose
+    correlation: Large
+    pair_variance: Large
+    own_variance: np.ndarray  # (station, decade)
 
 
-def made_mutual(chosen: Neighbours) -> Neighbours:
-    """A station's neighbours are then the weightiest of those that it chose and of its candidates that chose it."""
-    mutual = chosen._replace(
-        position=disk.like(chosen.position, np.int32, -1),
-        weight=disk.like(chosen.position, np.float32, 0),
-        correlation=disk.like(chosen.position, np.float32, 0),
-        pair_variance=disk.like(chosen.position, np.float32, 0),
+def made_mutual(candidates: np.ndarray, choice: Choice, point: np.ndarray, most: int) -> Neighbours:
+    """A station's neighbours are the weightiest of those that it chose and of its candidates that chose it."""
+    theirs = candidates, choice.tie, point
+    return map_with_neighbours(partial(_mutual, most), choice, theirs, candidates)
+
+
+def _mutual(most: int, own: Choice, theirs: tuple, position: np.ndarray, rows: slice) -> Neighbours:
+    candidates, ties, point = theirs
+    local = np.searchsorted(position, candidates[rows])
+    tie = (own.tie + _their_estimates(candidates, ties, position, rows)) / 2 * (own.pair_variance > 0)
+    best = np.lexsort((candidates[rows], -tie))[..., :most]
+    used = np.take_along_axis(tie, best, 2) > 0
+
+    def of_best(field: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(field, best, 2) * used
+
+    weight = ratio(of_best(tie), of_best(tie).sum(2, keepdims=True))
+    cosine = np.take_along_axis(point[rows] @ point.T, of_best(local).reshape(len(tie), -1), 1)
+    km = great_circle_km(np.sqrt(np.maximum(2 - 2 * cosine, 0))).round(1).reshape(weight.shape)
+    return Neighbours(
+        position=of_best(candidates[rows] + 1) - 1,
+        weight=weight,
+        correlation=of_best(own.correlation),
+        pair_variance=of_best(own.pair_variance),
+        own_variance=own.own_variance,
+        distance=ratio((weight * km).sum((1, 2)), weight.sum((1, 2))),
     )
-    for decade in range(chosen.position.shape[1]):
-        _enter(mutual, decade, _ties(chosen, decade))
-    return mutual
 
 
-def _ties(chosen: Neighbours, decade: int) -> _Ties:
-    position = np.array(chosen.position[:, decade])
-    used = position >= 0
-    station = np.nonzero(used)[0]
-    ends = np.sort([station, position[used]], axis=0)
-    _, first, pair = np.unique(ends[0] * len(position) + ends[1], return_index=True, return_inverse=True)
-    estimates = chosen.weight[:, decade][used] * chosen.strength[station, decade]
-    return _Ties(
-        ends=ends[:, first],
-        strength=np.bincount(pair, estimates) / 2,
-        correlation=chosen.correlation[:, decade][used][first],
-        pair_variance=chosen.pair_variance[:, decade][used][first],
-    )
-
-
-def _enter(neighbours: Neighbours, decade: int, ties: _Ties) -> None:
-    station, other = ties.ends.ravel(), ties.ends[::-1].ravel()
-    pair = np.tile(np.arange(len(ties.strength)), 2)
-    candidates = np.array(neighbours.candidates[:, decade])
-    allowed = np.flatnonzero((candidates[station] == other[:, None]).any(1))
-    order = allowed[np.lexsort((-ties.strength[pair[allowed]], station[allowed]))]
-    rank = np.arange(len(order)) - np.searchsorted(station[order], station[order])
-    has_room = rank < neighbours.position.shape[2]
-    station, other, pair = (column[order[has_room]] for column in (station, other, pair))
-    place = station, rank[has_room]
-    sums = np.bincount(station, ties.strength[pair])
-    neighbours.position[:, decade][place] = other
-    neighbours.weight[:, decade][place] = ratio(ties.strength[pair], sums[station])
-    neighbours.correlation[:, decade][place] = ties.correlation[pair]
-    neighbours.pair_variance[:, decade][place] = ties.pair_variance[pair]
+def _their_estimates(candidates: np.ndarray, ties: np.ndarray, position: np.ndarray, rows: slice) -> np.ndarray:
+    """Of each candidate's tie to the block's station."""
+    estimates = np.zeros(candidates[rows].shape, np.float32)
+    station = candidates - position[rows.start]
+    for decade in range(candidates.shape[1]):
+        other, rank = np.nonzero((station[:, decade] >= 0) & (station[:, decade] < len(estimates)))
+        table = np.zeros((len(estimates), len(position)), np.float32)
+        table[station[other, decade, rank], other] = ties[other, decade, rank]
+        estimates[:, decade] = np.take_along_axis(table, np.searchsorted(position, candidates[rows, decade]), 1)
+    return estimates * (candidates[rows] >= 0)

@@ -6,20 +6,19 @@ A decade at a time, so that short records near a long one cannot crowd out the f
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import runs_of_rows
+from homog.blocks import map_blocks
+from homog.geometry import great_circle_km
 from homog.network.compiled import kernel
-from homog.network.execution.blocks import Scheduler
-from homog.network.geometry import great_circle_km
 from homog.network.model import DECADE
+from homog.network.neighbourhoods import map_state
 from homog.network.references.departures import comparable
 from homog.network.references.kriging import kriging_weights
-from homog.network.references.mutual import made_mutual
-from homog.network.state import Block, Neighbours, State, by_calendar_month, offered, ratio
+from homog.network.references.mutual import Choice, made_mutual
+from homog.network.state import Block, Mark, State, by_calendar_month, offered, ratio
 from homog.schema import Status
 
 
@@ -38,49 +37,71 @@ class _Presence(NamedTuple):
     offered: np.ndarray  # to the other stations
 
 
-class _Choice(NamedTuple):
-    neighbours: Neighbours
+class _Chosen(NamedTuple):
+    choice: Choice
     months_compared: np.ndarray
     most_neighbours: np.ndarray  # in any decade
 
 
-def choose_neighbours(state: State, banned: np.ndarray, scheduler: Scheduler) -> State:
-    """Give every usable station its neighbours, and set aside those with too few."""
-    present = scheduler.over_rows(partial(_presence, state), state.adjusted.shape)
+def choose_neighbours(state: State, banned: np.ndarray) -> State:
+    """Give each usable station its neighbours, and set aside those with too few. Of the frozen, neighbours stay."""
+    present = map_blocks(_presence, state.adjusted, state.mark)
     # A station with too few neighbours keeps its breaks, so those who chose it must choose again.
-    while state.stations.tested.any():  # each turn sets at least one aside
-        state = replace(state, neighbours=state.neighbours._replace(candidates=_nearest(state, present, banned)))
-        neighbours, months, most = scheduler.map(_choose, state, with_candidates=True)
-        lonely = state.stations.tested & (months < state.method.min_months)
+    while (state.stations.status == Status.ADJUSTED).any():  # each turn sets at least one aside
+        rows, near = _with_candidates(state, present, banned)
+        choice, months, most = map_state(_choose, near, with_outliers=True)
+        lonely = near.stations.tested & (months < state.method.min_months)
         # Fewer than three stations cannot show a grid's own steps, and it is taken at its word.
-        lonely |= state.stations.tested & state.stations.gridded & (most < 3)
+        lonely |= near.stations.tested & near.stations.gridded & (most < 3)
         if not lonely.any():
-            mutual = made_mutual(neighbours)
-            return replace(state, neighbours=mutual._replace(distance=_distance(mutual, state.stations.point)))
-        status = np.where(lonely, np.int8(Status.TOO_FEW_NEIGHBOURS), state.stations.status)
-        status[lonely & state.stations.gridded] = Status.REFERENCE_ONLY
-        serves = state.stations.serves & (~lonely | state.stations.gridded)
-        state = replace(state, stations=state.stations._replace(status=status, serves=serves))
-    return state
+            candidates = near.neighbours.position
+            neighbours = made_mutual(candidates, choice, near.stations.point, state.method.neighbours)
+            return _without_bystanders(replace(near, neighbours=neighbours))
+        state = _set_aside(state, rows[lonely])
+    return _without_bystanders(state)
 
 
-def _distance(neighbours: Neighbours, point: np.ndarray) -> np.ndarray:
-    def of_run(rows: slice) -> np.ndarray:
-        weight = neighbours.weight[rows]
-        chord = np.linalg.norm(point[neighbours.position[rows]] - point[rows, None, None], axis=-1)
-        return ratio((weight * np.nan_to_num(great_circle_km(chord))).sum((1, 2)), weight.sum((1, 2)))
-
-    return np.concatenate([of_run(rows) for rows in runs_of_rows(neighbours.position)])
+def _set_aside(state: State, lonely: np.ndarray) -> State:
+    status, serves = state.stations.status.copy(), state.stations.serves.copy()
+    serves[lonely] = state.stations.gridded[lonely]
+    status[lonely] = np.where(serves[lonely], Status.REFERENCE_ONLY, Status.TOO_FEW_NEIGHBOURS)
+    return replace(state, stations=state.stations._replace(status=status, serves=serves))
 
 
-def _presence(state: State, rows: slice) -> _Presence:
-    series = state.adjusted[rows]
-    both = series, offered(series, state.mark[rows])
+def _with_candidates(state: State, present: _Presence, banned: np.ndarray) -> tuple[np.ndarray, State]:
+    """The stations that the choice depends on, and their state with the candidates in place of neighbours.
+
+    A tie has two ends, so the frozen candidates of the other stations choose too.
+    """
+    choosing = ~state.stations.frozen
+    candidates = _nearest(state, choosing, present, banned)
+    if not choosing.all():
+        choosing[candidates[candidates >= 0]] = True
+        candidates = _nearest(state, choosing, present, banned)
+    state = replace(state, neighbours=state.neighbours._replace(position=candidates))
+    if choosing.all():
+        return np.flatnonzero(choosing), state
+    rows = np.union1d(np.flatnonzero(choosing), candidates[candidates >= 0])
+    return rows, state.among(rows)
+
+
+def _without_bystanders(state: State) -> State:
+    """A frozen station needs no neighbours, and is needed only as one."""
+    frozen = state.stations.frozen
+    if not frozen.any():
+        return state
+    position = np.where(frozen[:, None, None], -1, state.neighbours.position)
+    neighbours = state.neighbours._replace(position=position, weight=state.neighbours.weight * (position >= 0))
+    return replace(state, neighbours=neighbours).among(np.union1d(np.flatnonzero(~frozen), position[position >= 0]))
+
+
+def _presence(adjusted: np.ndarray, mark: np.ndarray) -> _Presence:
+    both = adjusted, offered(adjusted, mark, Mark.COPIED)
     return _Presence(*(np.isfinite(one).reshape(len(one), -1, DECADE).mean(2) for one in both))
 
 
-def _nearest(state: State, present: _Presence, banned: np.ndarray) -> np.ndarray:
-    """For each station and decade, the nearest others that report in a good part of it."""
+def _nearest(state: State, choosing: np.ndarray, present: _Presence, banned: np.ndarray) -> np.ndarray:
+    """For each of these stations and each decade, the nearest others that report in a good part of it."""
     from scipy.spatial import KDTree
 
     points, serves, gridded = state.stations.point, state.stations.serves, state.stations.gridded
@@ -88,7 +109,7 @@ def _nearest(state: State, present: _Presence, banned: np.ndarray) -> np.ndarray
     candidates = np.full((*present.reported.shape, count), -1, np.int32)
     for decade in range(candidates.shape[1]):
         pool = np.flatnonzero(serves & ~gridded & (present.offered[:, decade] >= state.model.least_presence))
-        rows = np.flatnonzero(serves & (present.reported[:, decade] > 0))
+        rows = np.flatnonzero(choosing & serves & (present.reported[:, decade] > 0))
         if len(pool):
             chord, nearest = KDTree(points[pool]).query(points[rows], count)
             nearest = np.r_[pool, -1][nearest]
@@ -97,45 +118,42 @@ def _nearest(state: State, present: _Presence, banned: np.ndarray) -> np.ndarray
     # A grid's series share their errors, so a station gets only the nearest, and they get only stations.
     if len(cells := np.flatnonzero(serves & gridded)):
         chord, nearest = KDTree(points[cells]).query(points)
-        fit = serves & ~gridded & (great_circle_km(chord) <= state.method.max_distance_km)
+        fit = choosing & serves & ~gridded & (great_circle_km(chord) <= state.method.max_distance_km)
         candidates[fit, :, -1] = np.where(present.reported[cells[nearest]] > 0, cells[nearest, None], -1)[fit]
     for row, neighbour in banned:
         candidates[row][candidates[row] == neighbour] = -1
     return candidates
 
 
-def _choose(block: Block) -> _Choice:
-    method, model, candidates = block.own.method, block.own.model, block.own.neighbours.candidates
-    changes, local = _changes(block), block.local(candidates)[..., ::-1]  # of two that are as good, the farther wins
+def _choose(block: Block) -> _Chosen:
+    method, model = block.own.method, block.own.model
+    changes, local = _changes(block), block.local(block.own.neighbours.position)
     least = method.min_months // 2  # gaps cost two first differences each, so half the months are asked for
     overlap, correlation, apart = _pairs(changes, _own_rows(block)[:, None, None], local)
     fit = (overlap >= least) & (max(method.min_correlation, 0) <= correlation) & (correlation < model.copy_correlation)
-    best = np.argsort(np.where(fit, -correlation, 1), kind="stable")[..., : method.neighbours]
+    farther_first = np.where(fit, -correlation, 1)[..., ::-1]  # of two that are as good, the farther wins
+    best = local.shape[2] - 1 - np.argsort(farther_first, kind="stable")[..., : method.neighbours]
     chosen = np.take_along_axis(np.where(fit, local, -1), best, 2)
-    correlation, apart = (np.take_along_axis(field * fit, best, 2) for field in (correlation, apart))
 
-    j, k = np.tril_indices(method.neighbours, -1)
+    covariance = _covariance(changes, chosen, np.take_along_axis(apart * fit, best, 2), least)
+    weight, own = kriging_weights(covariance.reshape(-1, *covariance.shape[2:]), model)
+    weight = weight.reshape(chosen.shape)
+    variance = ((covariance @ weight[..., None])[..., 0] * weight).sum(2, keepdims=True)
+    tie = np.zeros(local.shape, np.float32)
+    np.put_along_axis(tie, best, ratio(weight, variance), 2)
+    choice = Choice(tie, correlation * fit, apart * fit, own.reshape(chosen.shape[:2]))
+    return _Chosen(choice, comparable(block, chosen).sum(1), (chosen >= 0).sum(2).max(1))
+
+
+def _covariance(changes: _Changes, chosen: np.ndarray, apart: np.ndarray, least: int) -> np.ndarray:
+    """Of a station's differences from each two of its neighbours, which are `apart` from it."""
+    j, k = np.tril_indices(chosen.shape[2], -1)
     overlap, _, between = _pairs(changes, chosen[..., j], chosen[..., k])
     one, other = apart[..., j], apart[..., k]
     shared = (one + other - np.where(overlap >= least, between, np.maximum(one, other))) / 2
-    covariance = apart[..., None] * np.eye(method.neighbours, dtype=np.float32)
+    covariance = apart[..., None] * np.eye(chosen.shape[2], dtype=np.float32)
     covariance[..., j, k] = covariance[..., k, j] = np.clip(shared, 0, 0.98 * np.sqrt(one) * np.sqrt(other))
-    weight, own = kriging_weights(covariance.reshape(-1, *covariance.shape[2:]), model)
-    position, shape = np.r_[block.position, -1][chosen].astype(np.int32), chosen.shape
-    weight = weight.reshape(shape)
-    variance = np.einsum("sdj,sdjk,sdk->sd", weight, covariance, weight)
-    strength = ratio(variance > 0, variance).astype(np.float32)
-    neighbours = Neighbours(
-        position,
-        weight,
-        correlation,
-        apart,
-        own.reshape(shape[:2]),
-        strength,
-        block.own.neighbours.distance,
-        candidates,
-    )
-    return _Choice(neighbours, comparable(block, chosen).sum(1), (chosen >= 0).sum(2).max(1))
+    return covariance
 
 
 def _own_rows(block: Block) -> np.ndarray:
@@ -174,13 +192,15 @@ def _pairs(changes: _Changes, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray,
     """
     size = len(changes.value)
     keys = np.maximum(np.minimum(i, j) * size + np.maximum(i, j), -1)
-    pairs = np.sort(keys, axis=None)
-    pairs = np.r_[-1, pairs[np.diff(pairs, prepend=-1) > 0]]
+    place = np.zeros(size * size + 1, np.int32)  # the last stands for none
+    place[keys] = 1
+    pairs = np.r_[-1, np.flatnonzero(place[:-1])]
+    place[pairs] = np.arange(len(pairs))
     sums = np.zeros((len(pairs), 4))
     _sum_pairs(*changes, pairs[1:] // size, pairs[1:] % size, sums[1:])
     count, xx, yy, apart = sums.T * sums[:, 1:3].all(1)
     fields = np.array([count, ratio(xx + yy - apart, 2 * np.sqrt(xx * yy)), ratio(apart, count)], np.float32)
-    count, correlation, variance = fields.take(np.searchsorted(pairs, keys), axis=1)
+    count, correlation, variance = fields.take(place[keys], axis=1)
     return count, correlation, variance
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from homog.network.geometry import EARTH_RADIUS_KM
+from homog.geometry import EARTH_RADIUS_KM
 from homog.network.model import CELL
 from homog.network.state import State
 

@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from homog.disk import Large, is_on_disk, runs_of_rows
 from homog.network.compiled import kernel
-from homog.network.execution.blocks import Scheduler
 
 
 class WeightedSum:
-    """`position` and `weight` are on (station, decade, rank), and a series is on (station, month or cell, ...).
+    """`position` and `weight` are on (station, decade, rank), and a series is on (station, month or cell, ...)."""
 
-    A sum over a whole network takes a `scheduler`, for its threads.
-    """
-
-    def __init__(self, position: Large, weight: Large, scheduler: Scheduler | None = None) -> None:
-        self.position, self.weight, self._scheduler = position, weight, scheduler
+    def __init__(self, position: np.ndarray, weight: np.ndarray) -> None:
+        self.position = np.require(position, np.int32, ["C", "W"])
+        self.weight = np.require(weight, np.float32, ["C", "W"])
 
     def __call__(self, series: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(self.position), *series.shape[1:]), np.float32)
@@ -31,20 +27,10 @@ class WeightedSum:
 
     def _add(self, own: np.ndarray, theirs: np.ndarray, backward: bool) -> None:
         own, theirs = (series.reshape(len(series), self.position.shape[1], -1) for series in (own, theirs))
-
-        def add(rows: slice) -> None:
-            position = np.require(self.position[rows], np.int32, ["C", "W"])
-            weight = np.require(self.weight[rows], np.float32, ["C", "W"])
-            if own.shape[2] in (5, 10) and not backward:
-                _add_fives(position, weight, own[rows], theirs)
-            else:
-                _add(position, weight, own[rows], theirs, backward)
-
-        if self._scheduler and is_on_disk(self.position) and not backward:  # backward, all runs add to the same sums
-            self._scheduler.on_threads(add, runs_of_rows(self.position))
+        if own.shape[2] in (5, 10) and not backward:
+            _add_fives(self.position, self.weight, own, theirs)
         else:
-            for rows in runs_of_rows(self.position):
-                add(rows)
+            _add(self.position, self.weight, own, theirs, backward)
 
 
 @kernel

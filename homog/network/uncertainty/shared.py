@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.disk import by_rows
 from homog.network.adjustment.joint import JointFit
 from homog.network.adjustment.smoother import Smoother
 from homog.network.state import State, ratio
@@ -94,8 +93,5 @@ def from_latest(draws: np.ndarray, latest: np.ndarray) -> np.ndarray:
 
 def _own_share(state: State) -> np.ndarray:
     """Of the standard deviation of a departure's noise; the neighbours' share comes in through M."""
-
-    def squares(weights: np.ndarray) -> np.ndarray:
-        return ratio((weights**2).sum((1, 2)), weights.sum((1, 2)))
-
-    return 1 / np.sqrt(1 + by_rows(squares, state.neighbours.weight)[:, None, None])
+    weight = state.neighbours.weight
+    return 1 / np.sqrt(1 + ratio(np.einsum("sdn,sdn->s", weight, weight), weight.sum((1, 2)))[:, None, None])

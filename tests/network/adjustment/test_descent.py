@@ -10,8 +10,7 @@ from homog import HomogWarning, Method, homogenize
 from homog.archive import summary_text
 from homog.network.adjustment import descent
 from homog.network.model import MODEL
-from homog.pipeline import reprocess
-from homog.routine.append import update
+from homog.pipeline import reprocess, update
 from homog.schema import Status
 from homog.simulate import Scenario, score, simulate_network
 
@@ -150,7 +149,7 @@ def test_a_fit_that_leaves_floating_point_adjusts_nothing_and_blames_no_value(st
 
 
 def test_stations_still_on_their_way_when_the_passes_end_are_not_adjusted(network, monkeypatch):
-    monkeypatch.setattr("homog.pipeline.MODEL", replace(MODEL, most_passes=1))
+    monkeypatch.setattr("homog.sequence.fit.MODEL", replace(MODEL, most_passes=1))
     records = network(("C", "2010-05", 3))
     with pytest.warns(HomogWarning, match="did not converge|stays as observed"):
         result = homogenize(records)

@@ -31,5 +31,7 @@ def test_four_sound_stations_are_not_left_bent_to_a_broken_fifth(network, listed
     records = network(("E", "2003-04", 3), ("E", "2015-09", -3), stations=5, noise=0.2)
     assert listed(homogenize(records)) == [("E", "2003-04"), ("E", "2015-09")]
     bent_start.clear()
-    monkeypatch.setattr("homog.pipeline.MODEL", replace(MODEL, few_stations=0, most_passes=3, converged=9, settled=9))
+    monkeypatch.setattr(
+        "homog.sequence.fit.MODEL", replace(MODEL, few_stations=0, most_passes=3, converged=9, settled=9)
+    )
     assert {station for station, _ in listed(homogenize(records))} >= set("ABCD")

@@ -11,9 +11,9 @@ import psutil
 import pytest
 import xarray as xr
 from distributed import Client
+from homog.network.execution import cluster
 
 from homog import Compute, HomogError, homogenize
-from homog.network.execution import cluster
 from homog.simulate import Scenario, simulate_network
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

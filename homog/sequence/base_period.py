@@ -7,38 +7,45 @@ negative, and sqrt(u_a^2 + u_b^2) errs on the wide side as the new uncertainty.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from homog.annual import decisions_for
+from homog.blocks import StationBlock, edit_stations
 from homog.errors import HomogError
 from homog.options import Decision
-from homog.schema import Flag, Status, break_table, is_multiplicative, variables_of
+from homog.schema import UNUSABLE, Status, break_table, is_multiplicative, variables_of
 
 
-def rebased(monthly: xr.Dataset, decisions: Sequence[Decision]) -> xr.Dataset:
-    """A fresh monthly result, changed in place by the `adjust_to` decisions. A station's last one holds."""
-    rows = {station: row for row, station in enumerate(monthly["station_id"].values)}
-    decisions = decisions_for(monthly, decisions)
-    for variable in variables_of(monthly):
-        chosen = {d.station: d for d in decisions if d.action == "adjust_to" and d.variable in (None, variable)}
-        for station, decision in chosen.items():
-            if station in rows and monthly[f"{variable}_status"].values[rows[station]] < Status.REFERENCE_ONLY:
-                _rebase(monthly, variable, rows[station], decision)
-    return monthly
+def rebased(fitted: xr.Dataset, decisions: Sequence[Decision]) -> xr.Dataset:
+    """With the adjustments that the `adjust_to` decisions ask for. A station's last one holds."""
+    decisions, ids = decisions_for(fitted, decisions), pd.Index(fitted["station_id"].values)
+    for name in variables_of(fitted):
+        chosen = {d.station: d for d in decisions if d.action == "adjust_to" and d.variable in (None, name)}
+        rows = np.flatnonzero(ids.isin(chosen) & (fitted[f"{name}_status"].values < Status.REFERENCE_ONLY))
+        edited = [name + end for end in ("_adjustment", "_adjustment_uncertainty", "_ensemble", "_fit_latest")]
+        fitted = edit_stations(partial(_rebase_each, name, chosen), fitted, edited, rows, reads=[name, f"{name}_flag"])
+    return fitted
+
+
+def _rebase_each(name: str, chosen: Mapping[str, Decision], block: StationBlock) -> None:
+    for row in block.own:
+        _rebase(block.dataset, name, row, chosen[block.dataset["station_id"].values[row]])
 
 
 def _rebase(monthly: xr.Dataset, variable: str, row: int, decision: Decision) -> None:
-    values, raw, flag, adjustment, uncertainty = (
-        monthly[variable + suffix].data[row]
-        for suffix in ("", "_raw", "_flag", "_adjustment", "_adjustment_uncertainty")
+    values, flag, adjustment, uncertainty, latest = (
+        monthly[variable + suffix].values[row]
+        for suffix in ("", "_flag", "_adjustment", "_adjustment_uncertainty", "_fit_latest")
     )
     months = monthly["time"].values.astype("datetime64[M]")
     calendar = months.astype(int) % 12
     period = (np.datetime64(decision.start) <= months) & (months <= np.datetime64(decision.end))
-    measured = np.isfinite(values) & (flag & int(Flag.FILLED) == 0)
+    measured = np.isfinite(values) & (flag & int(UNUSABLE) == 0)
     if period.sum() < 12 or not measured[period].any():
         raise HomogError(
             f"{decision.station} cannot be adjusted to {decision.start} to {decision.end}: the period must have twelve"
@@ -52,18 +59,16 @@ def _rebase(monthly: xr.Dataset, variable: str, row: int, decision: Decision) ->
         return (sums / np.maximum(counts, 1))[calendar]
 
     multiplicative = is_multiplicative(monthly, variable)
-    apply, undo = (np.multiply, np.divide) if multiplicative else (np.add, np.subtract)
+    undo = np.divide if multiplicative else np.subtract
 
     def base_of(adjustments: np.ndarray) -> np.ndarray:
         return np.exp(in_period(np.log(adjustments))) if multiplicative else in_period(adjustments)
 
     base = base_of(adjustment)
-    if f"{variable}_ensemble" in monthly:
-        for member in monthly[f"{variable}_ensemble"].data[:, row]:
-            with np.errstate(invalid="ignore", divide="ignore"):
-                member[:] = undo(member, apply(base, base_of(undo(member, values))))
+    for member in monthly[f"{variable}_ensemble"].values[:, row] if f"{variable}_ensemble" in monthly else ():
+        member[:] = undo(member, base_of(member))
     adjustment[:] = undo(adjustment, base)
-    values[:] = np.where(measured, apply(raw, adjustment), undo(values, base))
+    latest[calendar[:12]] = undo(latest[calendar[:12]], base[:12])
 
     breaks = break_table(monthly, variable)
     dates = breaks["time"][breaks["station_id"] == decision.station].to_numpy()

@@ -1,1 +1,0 @@
-"""Blocks, threads and clusters: the only place that schedules work."""

@@ -1,0 +1,45 @@
+"""Give a result of format 1 or 2 the Fit that it lacks, so that it can be updated and reprocessed like any other."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from homog.days.distribution import with_shapes_as_they_are
+from homog.network.stored import has_fit, with_uncut_adjustment
+from homog.options import Method
+from homog.schema import is_multiplicative, monthly_view, records_of, station_positions, variables_of
+from homog.sequence.fit import choose_references, detect_breaks, estimate_noise
+from homog.sequence.network import Network, Targets
+from homog.sequence.targets import applied_decisions
+from homog.surroundings import set_apart, with_surroundings
+
+
+def with_fit(result: xr.Dataset) -> xr.Dataset:
+    """Its months are fitted anew, for the references' sake. The Fit's adjustments are those that were published."""
+    names = variables_of(result)
+    if all(has_fit(result, name) for name in names):
+        return result
+    published = with_surroundings(monthly_view(result))
+    records = records_of(published)
+    method = Method.model_validate_json(result.attrs.get("method") or "{}").model_copy(update={"ensemble": 0})
+    decisions = [decision for decision in applied_decisions(result) if decision.action != "adjust_to"]
+    targets = [Targets(names, np.arange(result.sizes["station"]))]
+    network = Network(records, records, targets, method, decisions, (), is_chunked=False)
+    fitted = detect_breaks(network, estimate_noise(network, choose_references(network)))
+    for name in names:
+        fitted[f"{name}_adjustment"] = published[f"{name}_adjustment"].variable
+        fitted[f"{name}_fit_latest"] = ("station", "fit_calendar_month"), _latest_adjustments(published, name)
+    fitted = set_apart(with_uncut_adjustment(fitted))
+    result = result.assign({key: one.variable for key, one in fitted.data_vars.items() if "_fit_" in str(key)})
+    return with_shapes_as_they_are(result, method)
+
+
+def _latest_adjustments(published: xr.Dataset, name: str) -> np.ndarray:
+    """None, unless an analyst chose another period to adjust to: then those of the last year."""
+    latest = np.full((published.sizes["station"], 12), is_multiplicative(published, name), np.float32)
+    chosen = [d.station for d in applied_decisions(published) if d.action == "adjust_to" and d.variable in (None, name)]
+    last_year = published[f"{name}_adjustment"].isel(time=slice(-12, None))
+    for row in station_positions(published, chosen):
+        latest[row, last_year["time"].dt.month.values - 1] = last_year[row].values
+    return latest
