@@ -63,7 +63,7 @@ def map_stations(
         others = around(own).ravel() if around else own
         position = np.union1d(own, others[(others >= 0) & (others < stations)])
         tables = {dim: np.flatnonzero(np.isin(owner, position)) for dim, owner in owners.items()}
-        make = partial(_block, rest.isel(station=position, **tables), layout, position.searchsorted(own), position)
+        make = partial(_block, rest.isel({"station": position, **tables}), layout, position.searchsorted(own), position)
         return step, make, cut(series, slice(None) if len(position) == stations else position)
 
     runs = (rows[(run.start <= rows) & (rows < run.stop)] for run in runs_of(series))
@@ -163,7 +163,8 @@ def _with_arrays(dataset: xr.Dataset, arrays: dict[str, Any]) -> xr.Dataset:
 
 
 def _block(rest: xr.Dataset, layout: dict, own: np.ndarray, position: np.ndarray, series: dict) -> StationBlock:
-    return StationBlock(rest.assign({key: _variable(*layout[key], one) for key, one in series.items()}), own, position)
+    variables = {key: _variable(dims, attrs, series[key]) for key, (dims, attrs) in layout.items()}
+    return StationBlock(rest.assign(variables), own, position)
 
 
 def _on_block(step: Callable[[StationBlock], Output], make: Callable[[dict], StationBlock], series: dict) -> Output:

@@ -66,7 +66,7 @@ def fit_steps(
     weather[rows] = shapes
     known = np.isfinite(shapes) & (weights @ np.isfinite(weather) > 0)
     members = [np.flatnonzero(counts == count) for count in np.unique(counts)]
-    groups = [_Group(shapes[own], known[own], [starts[row] for row in own], seasons, prior) for own in members]
+    groups = [_Group(shapes[own], known[own], [starts[row] for row in own.tolist()], seasons, prior) for own in members]
 
     def departures() -> np.ndarray:
         weight = weights @ np.isfinite(weather)
@@ -79,12 +79,12 @@ def fit_steps(
         for own, group in zip(members, groups, strict=True) if done < PASSES else ():
             group.refit(departure[own], DAMPING)
     # Each ends with a fit of its own against that weather, so that a station that is redone finds the same.
-    steps = {}
+    steps: dict[int, np.ndarray] = {}
     for own, group in zip(members, groups, strict=True):
         group.restart()
         for _ in range(LAST_PASSES):
             group.refit(departure[own], 1)
-        steps |= dict(zip(own, group.steps, strict=True))
+        steps |= dict(zip(own.tolist(), group.steps, strict=True))
     return [steps[row] for row in range(len(rows))], weather[rows]
 
 

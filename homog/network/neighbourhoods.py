@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from homog.blocks import Large, map_with_neighbours
-from homog.network.state import Block, Mark, State, offered
+from homog.network.state import Block, State, offered
 
 Output = TypeVar("Output")
 
@@ -23,17 +23,12 @@ class _Seen(NamedTuple):
     trusted: np.ndarray
 
 
-def map_state(
-    step: Callable[[Block], Output], state: State, name: str | None = None, with_outliers: bool = False
-) -> Output:
+def map_state(step: Callable[[Block], Output], state: State, name: str | None = None) -> Output:
     """A block holds the stations that its own have as neighbours."""
     seen = _Seen(state.adjusted, state.mark, state.wetness, state.stations.trusted | state.stations.gridded)
-    hidden = Mark.COPIED if with_outliers else Mark.COPIED | Mark.OUTLIER
     name = name or getattr(step, "func", step).__name__
-    return map_with_neighbours(partial(_on_block, step, hidden), state, seen, state.neighbours.position, name)
+    return map_with_neighbours(partial(_on_block, step), state, seen, state.neighbours.position, name)
 
 
-def _on_block(
-    step: Callable[[Block], Output], hidden: Mark, own: State, seen: _Seen, position: np.ndarray, rows: slice
-) -> Output:
-    return step(Block(own, position, rows, offered(seen.adjusted, seen.mark, hidden), seen.wetness, seen.trusted))
+def _on_block(step: Callable[[Block], Output], own: State, seen: _Seen, position: np.ndarray, rows: slice) -> Output:
+    return step(Block(own, position, rows, offered(seen.adjusted, seen.mark), seen.wetness, seen.trusted))

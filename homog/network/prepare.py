@@ -1,4 +1,4 @@
-"""From monthly records, an analyst's decisions and any earlier Fit to the first state of one variable."""
+"""From monthly records and an analyst's decisions to the first state of one variable."""
 
 from __future__ import annotations
 
@@ -24,21 +24,12 @@ from homog.network.marks import (
 )
 from homog.network.model import CELL, DECADE, Model
 from homog.network.references.copies import Copy, find_copies, with_likelier_sources
+from homog.network.resuming import Start
 from homog.network.state import Mark, State, Stations, by_calendar_month, no_neighbours, no_noise
-from homog.network.stored import Fit
-from homog.network.terms import drift_time
 from homog.options import Decision, Method
 from homog.schema import UNUSABLE, Flag, Origin, Status, is_multiplicative, station_positions
 
 _LEAST_YEARS = 3  # with a value in a calendar month, for its normal
-
-
-class Start(NamedTuple):
-    """The earlier Fit, and the stations that need not stay as it left them."""
-
-    fit: Fit
-    rows: np.ndarray
-    refits: bool  # whether those whose values or marks have changed start afresh
 
 
 class Prepared(NamedTuple):
@@ -50,19 +41,17 @@ class _Usable(NamedTuple):
     values: Large  # NaN where unusable
     flag: Large
     status: np.ndarray
-    count: np.ndarray
+    months: np.ndarray  # that are usable
     fingerprint: np.ndarray
 
 
 class _Anomalies(NamedTuple):
     adjusted: Large
-    level: Large
-    cycle: Large
+    zeros: Large
     wetness: Large
     mark: Large
     normals: np.ndarray
     fingerprint: np.ndarray
-    is_fitted: np.ndarray
 
 
 def first_state(
@@ -86,31 +75,25 @@ def first_state(
 
     copies = _copies(usable, stations, multiplicative, model.repeats)
     spans += copied_spans(copies, model.repeats)
-    earlier = start and start.fit._replace(prior=None)
-    kept = stations.frozen | (start is not None and not start.refits)
-    step = partial(_anomalies, multiplicative, model)
-    found = map_blocks(step, usable.values, by_station(spans, count), earlier, kept)
+    found = map_blocks(partial(_anomalies, multiplicative, model), usable.values, by_station(spans, count))
+    copying = np.isin(stations.row, [copy.row for copy in copies])
     state = State(
         method=method,
         model=model,
         multiplicative=multiplicative,
         first_month=int(months[0]),
-        stations=stations._replace(
-            copying=np.isin(stations.row, [copy.row for copy in copies]),
-            fingerprint=found.fingerprint,
-            is_fitted=found.is_fitted,
-        ),
+        stations=stations._replace(copying=copying, fingerprint=found.fingerprint),
         neighbours=no_neighbours(count, len(months) // DECADE),
         noise=no_noise(count, method.ar_order),
         flag=usable.flag,
         mark=found.mark,
         wetness=found.wetness,
         adjusted=found.adjusted,
-        level=found.level,
-        cycle=found.cycle,
+        level=found.zeros,
+        cycle=found.zeros,
         normals=found.normals,
-        drift=earlier.drift if earlier else np.zeros(count, np.float32),
-        offset=earlier.offset if earlier else np.zeros((count, len(months) // CELL, 3), np.float32),
+        drift=np.zeros(count, np.float32),
+        offset=np.zeros((count, len(months) // CELL, 3), np.float32),
     )
     return Prepared(state, _banned_pairs(records, decisions, copies))
 
@@ -170,7 +153,7 @@ def _stations(records: xr.Dataset, usable: _Usable, model: Model, start: Start |
 
 def _copies(usable: _Usable, stations: Stations, multiplicative: bool, repeats: int) -> list[Copy]:
     """Where nothing else tells which of two series is the source, it is a trusted one, or else the longer."""
-    sources_first = np.lexsort((usable.fingerprint, -usable.count, ~stations.trusted))
+    sources_first = np.lexsort((usable.fingerprint, -usable.months, ~stations.trusted))
     sources_first = sources_first[((usable.status == Status.ADJUSTED) & ~stations.gridded)[sources_first]]
     sources_first = sources_first[stations.status[sources_first] != Status.DUPLICATE]
     values = usable.values[:, ::repeats] if repeats > 1 else usable.values
@@ -178,26 +161,14 @@ def _copies(usable: _Usable, stations: Stations, multiplicative: bool, repeats: 
     return with_likelier_sources(copies, values, stations.trusted) if repeats == 1 else copies
 
 
-def _anomalies(
-    multiplicative: bool, model: Model, values: np.ndarray, spans: np.ndarray, fit: Fit | None, kept: np.ndarray
-) -> _Anomalies:
-    """A station starts from the earlier Fit if it is to be `kept` so, or if nothing that was fitted has changed."""
+def _anomalies(multiplicative: bool, model: Model, values: np.ndarray, spans: np.ndarray) -> _Anomalies:
     mark = marks_of(spans, values.shape[1]) & ~np.uint8(Mark.EXCLUDED)
-    fingerprint = _fingerprints(values, mark)
     series = _on_the_fitted_scale(values, multiplicative)
     normals = _normals(series)
-    level, cycle = np.zeros((2, *values.shape), np.float32)
-    is_fitted = kept | (fit is not None and fit.fingerprint == fingerprint)
-    if fit is not None:
-        normals[is_fitted] = fit.normals[is_fitted]
-        level[is_fitted] = fit.level[is_fitted]
-        cycle[is_fitted] = fit.cycle[is_fitted]
-        mark[is_fitted[:, None] & (fit.outlier != 0)] |= int(Mark.OUTLIER)
-        series = series - level - cycle - fit.drift[:, None] * drift_time(values.shape[1])
     adjusted = (by_calendar_month(series) - normals[:, None]).reshape(values.shape)
     adjusted[mark & int(Mark.DISPUTED) != 0] = np.nan
     wetness = _wetness(values, model) if multiplicative else np.empty((len(values), 0), np.float32)
-    return _Anomalies(adjusted, level, cycle, wetness, mark, normals, fingerprint, is_fitted)
+    return _Anomalies(adjusted, np.zeros_like(values), wetness, mark, normals, _fingerprints(values, mark))
 
 
 def _fingerprints(values: np.ndarray, mark: np.ndarray | None = None) -> np.ndarray:

@@ -32,6 +32,8 @@ from homog.schema import GRID, UNUSABLE, Flag, Status, with_breaks
 Z90 = 1.6449  # half a 90% interval, in standard deviations
 _PRECISION = 2.0**-11  # of the noise, to which a Fit keeps the levels and the cycles: further digits only fill files
 
+_NO_PRIOR = Prior(np.nan, np.nan, np.nan, np.nan, np.nan, np.nan, np.nan)
+
 
 class _Found(NamedTuple):
     """On the working axis, in the state's order. Adjustments are logarithms where multiplicative."""
@@ -72,7 +74,7 @@ def result_of(records: xr.Dataset, name: str, solution: Solution, earlier: Fit |
         parts["ensemble"] = ("member", *GRID), np.moveaxis(series["ensemble"], 1, 0), raw.attrs
     parts |= {key: (dims, values[own]) for key, (dims, values) in _of_stations(state, prior, breaks).items()}
     margin = np.nan if earlier or not joint else _trend_margin(without(raw, series["flag"], UNUSABLE), state, joint)
-    parts |= _of_the_network(solution, margin, shared_error)
+    parts |= _of_the_network(solution, margin, float(shared_error))
     variables = {f"{name}_{key}": value for key, value in parts.items()} | fit.variables(name)
     result = xr.Dataset({name: raw.variable, f"{name}_raw": raw.variable, **variables}, coords=raw.coords)
     return with_breaks(result, _break_rows(records["station_id"].values, name, state, breaks))
@@ -145,7 +147,7 @@ def _of_stations(state: State, prior: Prior | None, breaks: Breaks) -> dict[str,
 
 def _of_the_network(solution: Solution, margin: float, shared_error: float) -> dict[str, object]:
     state = solution.state
-    prior = solution.prior or Prior(*[np.nan] * 7)
+    prior = solution.prior or _NO_PRIOR
     percent = 100 if state.multiplicative else 1
     return {
         "trend": 0.0,

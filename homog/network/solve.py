@@ -84,7 +84,9 @@ def _after_passes(state: State, prior: Prior, is_known: bool, progress: Callable
         distance = outcome.distance / _error_scale(state, prior)
         unsettled = tested & (distance > model.settled)
         converged = not starting and bool(np.median(distance[tested]) < model.converged)
-        if (starting or converged) and (better := without_shared_steps(state, prior)):
+        # The passes can lead back from a second start, so the last one must leave them time to settle.
+        may_restart = (starting or converged) and passes <= model.most_passes // 2
+        if may_restart and (better := without_shared_steps(state, prior)):
             state = better
             descent.restart()
         elif converged and unsettled.any() and extra_passes < model.extra_passes:

@@ -173,9 +173,9 @@ class Block(NamedTuple):
         return rows[position]
 
 
-def offered(adjusted: np.ndarray, mark: np.ndarray, hidden: Mark = Mark.COPIED | Mark.OUTLIER) -> np.ndarray:
+def offered(adjusted: np.ndarray, mark: np.ndarray) -> np.ndarray:
     """These series as their neighbours see them."""
-    return np.where(mark & int(hidden) != 0, np.float32(np.nan), adjusted)
+    return np.where(mark & int(Mark.COPIED | Mark.OUTLIER) != 0, np.float32(np.nan), adjusted)
 
 
 def slow_share(state: State, prior: Prior) -> np.ndarray:

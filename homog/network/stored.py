@@ -120,6 +120,7 @@ def _as_text(prior: Prior | None) -> str:
 def _from_text(text: str) -> Prior | None:
     if (fields := json.loads(text)) is None:
         return None
-    prior = Prior(**{key: np.array(value) if isinstance(value, list) else value for key, value in fields.items()})
+    fields |= {key: np.array(value) for key, value in fields.items() if isinstance(value, list)}
+    prior = Prior(**fields)
     dated = prior.dated_campaigns
     return prior if dated is None else prior._replace(dated_campaigns=DatedCampaigns(*dated))

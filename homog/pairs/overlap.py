@@ -79,7 +79,7 @@ def overlaps_as_text(overlaps: Sequence[Overlap]) -> str:
 def overlaps_in(dataset: xr.Dataset) -> list[Overlap]:
     """Those that a result was made with."""
     stored = map(Overlap._make, json.loads(dataset.attrs.get("overlaps", "[]")))
-    return [one._replace(time=np.datetime64(one.time, "s"), steps=np.array(one.steps)) for one in stored]
+    return [one._replace(time=np.datetime64(str(one.time), "s"), steps=np.array(one.steps)) for one in stored]
 
 
 def not_rejected(overlaps: Sequence[Overlap], decisions: Sequence[Decision]) -> list[Overlap]:

@@ -13,9 +13,10 @@ from homog.blocks import loaded, with_rows
 from homog.days import with_gauge_changes
 from homog.network.marks import working_months
 from homog.network.model import ANNUAL_MODEL, MODEL, Model
-from homog.network.prepare import Start, first_state, in_spatial_order
+from homog.network.prepare import first_state, in_spatial_order
 from homog.network.references.neighbours import choose_neighbours
 from homog.network.result import result_of
+from homog.network.resuming import Start, resumed
 from homog.network.solve import Noisy, solve, with_noise
 from homog.network.state import State
 from homog.network.stored import Fit, fit_of, with_uncut_adjustment
@@ -104,7 +105,8 @@ def _with_neighbours(
 ) -> State:
     method, decisions = method_for(monthly, method), decisions_for(monthly, decisions)
     state, banned = in_spatial_order(first_state(monthly, name, method, model_for(monthly), decisions, start))
-    return choose_neighbours(state, banned)
+    state = choose_neighbours(state, banned)
+    return resumed(state, start) if start else state
 
 
 def _fitted(network: Network, name: str, noisy: Noisy, progress: Progress) -> xr.Dataset:

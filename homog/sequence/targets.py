@@ -32,7 +32,7 @@ def decisions_in_force(previous: xr.Dataset, station_ids: Sequence[str], given: 
 def targets_of(previous: xr.Dataset, fresh: xr.Dataset, method: Method, decisions: Sequence[Decision]) -> list[Targets]:
     """`fresh` are the records of the named stations. Two stations with no third are redone together."""
     ids = list(fresh["station_id"].values)
-    rows = defaultdict(set)
+    rows: dict[str, set[int]] = defaultdict(set)
     for station, row in zip(ids, station_positions(previous, ids).tolist(), strict=True):
         for name in _reached(previous, fresh, station, method, decisions):
             pair = pair_among(previous[f"{name}_fit_status"].values).tolist()

@@ -62,7 +62,7 @@ class Smoother:
     def _slow_factor(self) -> np.ndarray:
         """The inverse pivots of the slow noise's precision given the data, which is tridiagonal."""
         factor = np.empty(self._seen.shape, np.float32)
-        memory, last = self._slow_tie / self.psi, factor.shape[1] - 1
+        memory, last = self._slow_tie / self.psi, self._seen.shape[1] - 1
         inverse = np.zeros(len(factor))
         for cell, information in enumerate(self._seen.T):
             inverse = 1 / (information + memory * (1 + self.psi**2 * (0 < cell < last)) - self._slow_tie**2 * inverse)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from homog.network.detection.cuts import Posterior
 from homog.network.detection.documented import Changes, dated_campaigns, tally_changes
 from homog.network.detection.fit import StationFit
 from homog.network.model import Model
@@ -34,7 +35,7 @@ def tally(own: State, fit: StationFit, prior: Prior) -> Tallies:
     found, is_open = fit.posterior, fit.open
     if own.stations.copying.any():  # a copy repeats its source's breaks
         original = own.mark & int(Mark.COPIED) == 0
-        found = found._make(field * original for field in found)
+        found = Posterior._make(field * original for field in found)
         is_open = is_open & original
     changes = is_open & (own.mark & int(Mark.DOCUMENTED) != 0)
     chance, limit = np.maximum(found.probability, 0), np.float32(4 * prior.spread)  # a wild step teaches no more

@@ -18,7 +18,7 @@ from homog.network.neighbourhoods import map_state
 from homog.network.references.departures import comparable
 from homog.network.references.kriging import kriging_weights
 from homog.network.references.mutual import Choice, made_mutual
-from homog.network.state import Block, Mark, State, by_calendar_month, offered, ratio
+from homog.network.state import Block, State, by_calendar_month, offered, ratio
 from homog.schema import Status
 
 
@@ -49,7 +49,7 @@ def choose_neighbours(state: State, banned: np.ndarray) -> State:
     # A station with too few neighbours keeps its breaks, so those who chose it must choose again.
     while (state.stations.status == Status.ADJUSTED).any():  # each turn sets at least one aside
         rows, near = _with_candidates(state, present, banned)
-        choice, months, most = map_state(_choose, near, with_outliers=True)
+        choice, months, most = map_state(_choose, near)
         lonely = near.stations.tested & (months < state.method.min_months)
         # Fewer than three stations cannot show a grid's own steps, and it is taken at its word.
         lonely |= near.stations.tested & near.stations.gridded & (most < 3)
@@ -96,7 +96,7 @@ def _without_bystanders(state: State) -> State:
 
 
 def _presence(adjusted: np.ndarray, mark: np.ndarray) -> _Presence:
-    both = adjusted, offered(adjusted, mark, Mark.COPIED)
+    both = adjusted, offered(adjusted, mark)
     return _Presence(*(np.isfinite(one).reshape(len(one), -1, DECADE).mean(2) for one in both))
 
 
