@@ -58,7 +58,9 @@ def solve(
         distance = outcome.distance / _error_scale(state, prior)
         unsettled = tested & (distance > model.settled)
         converged = not starting and bool(np.median(distance[tested]) < model.converged)
-        if (starting or converged) and (better := without_shared_steps(state, prior, scheduler)):
+        # The passes can lead back from a second start, so the last one must leave them time to settle.
+        may_restart = (starting or converged) and passes <= model.most_passes // 2
+        if may_restart and (better := without_shared_steps(state, prior, scheduler)):
             state = better
             descent.restart()
         elif converged and unsettled.any() and extra_passes < model.extra_passes:
