@@ -27,7 +27,7 @@ class Model:
 
     # References
     candidates: int = 2  # nearest stations considered for each neighbour kept
-    least_presence: float = 0.1  # share of a decade in which a candidate reports
+    least_presence: float = 0.1  # of the most that any station reports in a decade, for a candidate
     copy_correlation: float = 0.99995  # of first differences; a copy would vouch for a station's every break
     twin_km: float = 5.0  # within which two equal series are one station's, and are adjusted as copy and source
     kriging_ridge: float = 0.15  # of the least pair variance: neighbours keep errors that differences do not show

@@ -1,4 +1,5 @@
-"""The Fit: what was learnt of one variable, as a result keeps it. `homog.schema` lists its variables.
+"""The Fit: what was learnt of one variable, as a result keeps it. Its arrays are V_fit_<field>, and the prior is JSON
+in an attribute of V_fit_status.
 
 The neighbours of each decade and the noise's scale are not among them. They follow from the records and from what is
 here, and so a station that is redone gets them anew.
@@ -50,7 +51,7 @@ class Fit(NamedTuple):
 
     def variables(self, name: str) -> dict[str, Any]:
         arrays = {f"{name}_fit_{field}": (dims, getattr(self, field)) for field, dims in _DIMENSIONS.items()}
-        return arrays | {f"{name}_fit_prior": np.array(_as_text(self.prior), object)}
+        return arrays | {f"{name}_fit_status": ("station", self.status, {"prior": _as_text(self.prior)})}
 
 
 def has_fit(result: xr.Dataset, name: str) -> bool:
@@ -61,7 +62,7 @@ def has_fit(result: xr.Dataset, name: str) -> bool:
 def fit_of(result: xr.Dataset, name: str, months: int | None = None) -> Fit:
     """Over so many months. Past its own, the stations stay as they last were."""
     arrays = {field: result[f"{name}_fit_{field}"].data for field in _DIMENSIONS}
-    fit = Fit(_from_text(result[f"{name}_fit_prior"].item()), **arrays)
+    fit = Fit(_from_text(result[f"{name}_fit_status"].attrs["prior"]), **arrays)
     more = (months or 0) - result.sizes["fit_month"]
     return _lengthened(fit, more) if more > 0 else fit
 

@@ -67,7 +67,7 @@ def prepare_reprocessing(
         raise HomogError("Name at least one station to reprocess.")
     chunked = is_chunked(dataset) or is_chunked(previous)
     fresh = _as_records(dataset)
-    previous = _as_previous(previous, fresh, chunked, "Run the network.")
+    previous = _as_previous(previous, fresh, chunked)
     _require_the_same_shapes(previous, method)
     fresh, overlaps = rejoined(fresh, previous, method, decisions, ids)
     fresh, notes = _in_the_period_of(previous, loaded(fresh.isel(station=station_positions(fresh, ids))))
@@ -96,7 +96,7 @@ def prepare_update(
     """Every station of `previous` is a target, over a period that now ends with the records'."""
     chunked = is_chunked(dataset) or is_chunked(previous)
     records = _as_records(dataset)
-    previous = _as_previous(previous, records, chunked, "Use `homog run`.")
+    previous = _as_previous(previous, records, chunked)
     records, overlaps = rejoined(records, previous, method, decisions, ())
     previous = _lengthened(previous, records["time"].values[-1])
     notes = _waiting(records, previous)
@@ -130,11 +130,11 @@ def _earlier_months(previous: xr.Dataset, names: list[str]) -> xr.Dataset:
     return with_only(records_of(with_surroundings(monthly_view(previous))), names)
 
 
-def _as_previous(previous: xr.Dataset, records: xr.Dataset, chunked: bool, advice: str) -> xr.Dataset:
+def _as_previous(previous: xr.Dataset, records: xr.Dataset, chunked: bool) -> xr.Dataset:
     """In the form of the records, and with a Fit."""
     ours, theirs = (f"{_frequency(one)} {', '.join(sorted(variables_of(one)))}" for one in (records, previous))
     if ours != theirs:
-        raise HomogError(f"The source now holds {ours}, and the last result {theirs}. {advice}")
+        raise HomogError(f"The source now holds {ours}, and the last result {theirs}. Use `homog run`.")
     previous = previous.drop_vars("station", errors="ignore")
     if previous.attrs["frequency"] == "annual":
         return with_fit(in_months(loaded(previous)))

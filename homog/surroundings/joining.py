@@ -36,7 +36,6 @@ def surrounded(
     decisions: Sequence[Decision],
 ) -> Surrounded:
     """The network's monthly records with the nearest useful ones of `surroundings`, and with a grid's series."""
-    offered = set() if surroundings is None else set(surroundings.get("station_id", xr.DataArray([])).values)
     named = [one.station for one in decisions] + [one.neighbour for one in decisions if one.neighbour]
     if surroundings is None and grid is None:
         station_positions(network, named)
@@ -47,13 +46,15 @@ def surrounded(
     notes: list[str] = []
     if surroundings is not None:
         outside[Origin.SURROUNDINGS], notes = _useful(network, surroundings, method)
+        offered = set(surroundings["station_id"].values)
+        named = [station for station in named if station not in offered]  # one that was not chosen may be barred too
     if grid is not None:
         if "station_id" not in grid.coords:
             raise HomogError("reference_grid takes the path of the grid's file, of which only a few cells are read.")
         outside[Origin.GRID] = _cut_to(network, grid)
         notes += [f"The grid has no {name}." for name in variables_of(network) if name not in grid]
     records = _joined(network, outside)
-    station_positions(records, [station for station in named if station not in offered])
+    station_positions(records, named)
     return Surrounded(records, notes)
 
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from homog.days import complete_days, daily_result, monthly_records
+from homog.days import daily_result, monthly_records
+from homog.days.refining import with_finished_days, with_notes_on_the_days
 from homog.options import Method
 from homog.schema import BREAK_COLUMNS, GRID, UNUSABLE, Flag, make_records, monthly_view, variables_of
 
@@ -101,7 +102,7 @@ def test_the_days_of_a_month_without_a_value_are_adjusted_and_flagged(result):
 
 def test_only_days_that_were_crossed_as_observed_stay_so_and_they_are_flagged(result):
     before = result["tmin"] > result["tmax"]
-    done = complete_days(result.copy(deep=True), Method())
+    done = with_notes_on_the_days(with_finished_days(result), Method(), None, refits=True)
     crossed = done["tmin"] > done["tmax"]
     np.testing.assert_array_equal(crossed, before & (result["tmin_raw"] > result["tmax_raw"]))
     assert before.sum() > crossed.sum() > 0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from homog import Decision, Method, break_table, homogenize
-from homog.days.gauges import gauge_changes, listed_gauge_changes
+from homog.days.gauges import gauge_changes
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def test_a_change_that_the_totals_hide_is_found_listed_and_removed(daily_weather
     result = homogenize(tilted)
     (found,) = break_table(result).itertuples()
     assert (found.station_id, found.forced, found.in_days) == ("e", 0, 1)
-    assert listed_gauge_changes(result, "e", []) == gauge_changes(tilted, Method())
+    assert gauge_changes(tilted, Method()) == [("e", found.time, found.time_lower, found.time_upper)]
     assert found.time_lower <= np.datetime64("2001-01") <= found.time_upper
     true, raw, adjusted = (np.quantile(each["prcp"][4, :3653], 0.99) for each in (daily_weather, tilted, result))
     assert abs(adjusted - true) < 0.3 * abs(raw - true)

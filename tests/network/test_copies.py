@@ -73,7 +73,7 @@ def test_chunks_do_not_matter(network):
 
 def copies(values, multiplicative=False):
     values = np.array(values, np.float32)
-    return find_copies(values.__getitem__, np.arange(len(values)), values.shape[1], multiplicative)
+    return find_copies(values, np.arange(len(values)), multiplicative)
 
 
 def test_coarse_values_and_dry_seasons_that_agree_by_chance_are_no_copies():

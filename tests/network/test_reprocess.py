@@ -87,7 +87,7 @@ def test_what_cannot_be_spliced_is_a_clear_error(stepped, network):
     previous = homogenize(stepped.isel(station=slice(7)))
     with pytest.raises(HomogError, match="no station 'H'"):
         reprocess(stepped, previous, ["H"])
-    with pytest.raises(HomogError, match="differ in variables"):
+    with pytest.raises(HomogError, match="now holds monthly prcp, and the last result monthly tavg"):
         reprocess(network(variable="prcp"), previous, ["C"])
     with pytest.raises(HomogError, match="at least one station"):
         reprocess(stepped, previous, [])

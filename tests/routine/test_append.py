@@ -94,7 +94,10 @@ def test_days_are_appended_and_their_month_is_completed(frozen):
     new = update(records, result)
     moved = new.tavg[:, : result.sizes["time"]].fillna(-99) != result.tavg.fillna(-99)
     assert np.argwhere(moved.values).tolist() == [[0, 500]]
-    np.testing.assert_array_equal(new.tavg_adjustment[:, : result.sizes["time"]], result.tavg_adjustment)
-    assert float(new.tavg_monthly[0, 16] - result.tavg_monthly[0, 16]) == pytest.approx(0.01, abs=1e-4)
+    # A warmer day is stretched a little more.
+    assert np.argwhere((new.tavg_adjustment != result.tavg_adjustment).values).tolist() == [[0, 500]]
+    assert float(new.tavg_monthly[0, 16] - result.tavg_monthly[0, 16]) == pytest.approx(
+        float(new.tavg[0, 500] - result.tavg[0, 500]) / 31, abs=1e-4
+    )
     np.testing.assert_allclose(monthly_view(new).tavg[:, -2], new.tavg.sel(time="2020-01").mean("time"), atol=1e-3)
     assert not (new.tavg_flag.sel(time="2020") & Flag.INCOMPLETE.value).any()

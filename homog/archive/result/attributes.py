@@ -29,8 +29,7 @@ Attributes = dict[str, Any]
 _OVER_A_DAY = {"tmax": "maximum", "tmin": "minimum"}
 
 _FIT = {
-    "prior": "what the network taught, as JSON",
-    "status": "whether the station was tested",
+    "status": "whether the station was tested; the attribute prior holds what the network taught",
     "fingerprint": "hash of the values and the rulings that were fitted",
     "drift": "monthly drift of a grid",
     "normals": "normals, on the neighbours' baseline",

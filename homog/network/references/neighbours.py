@@ -88,7 +88,7 @@ def _with_candidates(state: State, present: _Presence, banned: np.ndarray) -> tu
 def _without_bystanders(state: State) -> State:
     """A frozen station needs no neighbours, and is needed only as one."""
     frozen = state.stations.frozen
-    if not frozen.any():
+    if frozen.all() or not frozen.any():
         return state
     position = np.where(frozen[:, None, None], -1, state.neighbours.position)
     neighbours = state.neighbours._replace(position=position, weight=state.neighbours.weight * (position >= 0))
@@ -108,7 +108,8 @@ def _nearest(state: State, choosing: np.ndarray, present: _Presence, banned: np.
     count = state.model.candidates * state.method.neighbours + 1
     candidates = np.full((*present.reported.shape, count), -1, np.int32)
     for decade in range(candidates.shape[1]):
-        pool = np.flatnonzero(serves & ~gridded & (present.offered[:, decade] >= state.model.least_presence))
+        share = present.offered[:, decade] * (serves & ~gridded)
+        pool = np.flatnonzero((share > 0) & (share >= state.model.least_presence * share.max()))
         rows = np.flatnonzero(choosing & serves & (present.reported[:, decade] > 0))
         if len(pool):
             chord, nearest = KDTree(points[pool]).query(points[rows], count)

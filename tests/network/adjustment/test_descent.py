@@ -56,8 +56,8 @@ def falls(monkeypatch):
     """For each pass that was measured against an earlier one: the objective's fall a station, and whether it stood."""
     seen, measure, accept = [], descent.fall, descent.Descent._accepted
 
-    def noting_the_fall(before, after, scheduler):
-        seen.append([measure(before, after, scheduler), None])
+    def noting_the_fall(before, after):
+        seen.append([measure(before, after), None])
         return seen[-1][0]
 
     def noting_the_verdict(self, state, prior):
@@ -135,7 +135,7 @@ def test_a_station_that_does_not_settle_stays_as_observed_and_the_others_are_adj
     np.testing.assert_array_equal(updated["tavg"][2], records["tavg"][2])
     with pytest.warns(HomogWarning, match="The tavg of C stays as observed"):
         redone = reprocess(records.isel(time=slice(-3)), result, ["E"])
-    assert 2 not in redone["tavg_neighbour"][4]
+    np.testing.assert_allclose(redone["tavg"], result["tavg"], atol=0.003)
 
 
 def test_a_fit_that_leaves_floating_point_adjusts_nothing_and_blames_no_value(stepped, monkeypatch):

@@ -6,17 +6,18 @@ import subprocess
 import sys
 import tempfile
 
-import dask
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import homog
-from homog import Compute, Decision, HomogError, Method, disk, homogenize
+from homog import Compute, Decision, HomogError, Method, homogenize
+from homog.blocks import open_workers, scratch, take, tasks, whole, workers
 from homog.days import gauge_changes
 from homog.days.neighbourhood import Neighbourhood
-from homog.pipeline import reprocess
+from homog.pipeline import reprocess, update
 from homog.quality import check_records
 from homog.schema import make_records
 from homog.simulate import Scenario, simulate_network
@@ -46,14 +47,14 @@ def daily(stations, years, *names):
 def assert_same_when_chunked(records, chunks, **options):
     lazy = homogenize(records.chunk(chunks), compute=Compute(chunk_size=5), **options)
     assert all(series.chunks for series in lazy.data_vars.values() if {"station", "time"} <= set(series.dims))
-    whole = homogenize(records, **options)
-    xr.testing.assert_identical(lazy.compute(), whole)
-    return lazy, whole
+    plain = homogenize(records, **options)
+    xr.testing.assert_identical(lazy.compute(), plain)
+    return lazy, plain
 
 
-@pytest.fixture(autouse=True)
-def small_runs(monkeypatch):
-    monkeypatch.setattr(disk, "VALUES_AT_ONCE", 2000)
+@pytest.fixture
+def short_of_memory(monkeypatch):
+    monkeypatch.setattr(workers, "MOST_IN_MEMORY", 0)
 
 
 @pytest.mark.parametrize(("variable", "chunks"), [("tavg", {"station": 3}), ("prcp", {"station": 9, "time": 100})])
@@ -71,17 +72,17 @@ def test_monthly_records_with_every_kind_of_decision(variable, chunks):
     ]
     options = {"decisions": [Decision(**one, reason="test") for one in rulings]}
     options["method"] = Method(fill_gaps=True, ensemble=2)
-    lazy, whole = assert_same_when_chunked(records, chunks, **options)
+    lazy, plain = assert_same_when_chunked(records, chunks, **options)
     redone = reprocess(records.chunk(chunks), lazy, [c], **options)
-    xr.testing.assert_identical(redone, reprocess(records, whole, [c], **options))
+    xr.testing.assert_identical(redone, reprocess(records, plain, [c], **options))
 
 
-def test_daily_records_from_the_checks_to_the_file(tmp_path):
+def test_daily_records_from_the_checks_to_the_file(tmp_path, short_of_memory):
     records = daily(7, 12, "tmax", "tmin", "prcp", "hurs")
-    lazy, whole = assert_same_when_chunked(records, {"station": 2}, method=Method(fill_gaps=True))
-    assert whole["tmax_check"][3, 1000] > 0
+    lazy, plain = assert_same_when_chunked(records, {"station": 2}, method=Method(fill_gaps=True))
+    assert plain["tmax_check"][3, 1000] > 0
     written = homog.open_result(homog.write_result(lazy, tmp_path / "result.nc"))
-    xr.testing.assert_equal(written, whole)
+    xr.testing.assert_equal(written, plain)
 
 
 @pytest.mark.parametrize("case", ["pair", "annual", "surroundings"])
@@ -92,40 +93,50 @@ def test_the_smallest_networks(case):
     assert_same_when_chunked(records, {"station": 1}, **options)
 
 
-def test_the_whole_network_is_never_computed_or_held_at_once(tmp_path, monkeypatch):
-    """No dask computation gives more than a chunk, and no array on disk gives more rows than a block looks at."""
-    monkeypatch.setattr(disk, "VALUES_AT_ONCE", 4000)
+def test_no_task_and_no_computation_holds_the_whole_network(tmp_path, monkeypatch, short_of_memory):
+    """In a run, an update and a reprocessing, from the records to the file."""
     monkeypatch.setattr("homog.archive.result.blocks.BLOCK_BYTES", 1)
-    records, computed, read = daily(120, 6, "tmax").chunk(station=10), [], []
-    getitem = disk.DiskArray.__getitem__
+    monkeypatch.setattr("homog.days.neighbourhood.CANDIDATES", 6)
+    monkeypatch.setattr("homog.blocks.mapping._FEW_CHUNKS", 2)
+    records, held, names = daily(96, 6, "tmax").chunk(station=12), [], set()
+    joined = tasks._Pieces.joined
+
+    def noted(array):
+        if isinstance(array, list | tuple):
+            return [noted(part) for part in array]
+        if isinstance(array, np.ndarray) and array.ndim == 2 and array.shape[1] > 2000:  # days
+            held.append(len(array))
+        return array
 
     def counting_scheduler(graph, keys, **options):
+        names.update(map(dask.utils.key_split, dask.utils.ensure_dict(getattr(graph, "dask", graph))))
         outputs = dask.get(graph, keys, **options)
-        for output in outputs:
-            computed.append(
-                sum(len(chunk) for chunk in chunks_in(output) if chunk.shape[1:] == (records.sizes["time"],))
-            )
+        inside = len(held)
+        noted(outputs)
+        held[inside:] = [sum(held[inside:]) // 6]  # a block is written with all six of its series
         return outputs
 
-    def chunks_in(nested):
-        return (
-            [np.asarray(nested)]
-            if not isinstance(nested, list | tuple)
-            else [chunk for part in nested for chunk in chunks_in(part)]
-        )
-
-    def counting_getitem(array, key):
-        part = getitem(array, key)
-        if part.ndim == 2 and part.shape[1] >= 72:  # months or days
-            read.append(len(part))
-        return part
-
-    monkeypatch.setattr(disk.DiskArray, "__getitem__", counting_getitem)
+    monkeypatch.setattr(tasks._Pieces, "joined", lambda pieces, inputs: noted(joined(pieces, inputs)))
+    options = {"method": Method(neighbours=4), "compute": Compute(chunk_size=12)}
     with dask.config.set(scheduler=counting_scheduler):
-        result = homogenize(records, method=Method(neighbours=4), compute=Compute(chunk_size=8))
+        result = homogenize(records.isel(time=slice(-40)), **options)
+        result = update(records, result, **options)
+        result = reprocess(records, result, [records["station_id"].values[5]], **options)
         homog.write_result(result, tmp_path / "result.nc")
-    assert 0 < max(computed) <= 10
-    assert 0 < max(read) < 60
+    assert 12 <= max(held) <= 48
+    assert any("yule" in name for name in names)
+
+
+@pytest.mark.parametrize(
+    "rows", [np.arange(90), np.random.default_rng(0).permutation(90)[:80]], ids=["all", "shuffled"]
+)
+def test_rows_are_taken_in_any_order_through_a_store(tmp_path, rows):
+    values = np.arange(270.0).reshape(90, 3)
+    with open_workers(Compute(store=str(tmp_path), chunk_size=30)):
+        taken = take({"values": dask.array.from_array(values, (4, 2))}, rows)["values"]
+        assert list(tmp_path.rglob("zarr.json"))
+        np.testing.assert_array_equal(whole(taken), values[rows])
+    np.testing.assert_array_equal(taken.compute(), values[rows])
 
 
 def test_a_run_of_checks_leaves_its_neighbours_series_to_no_garbage_collector():
@@ -153,10 +164,10 @@ def test_lazy_records_are_those_read_into_memory(tmp_path, monkeypatch, layout):
     else:
         series = records[["tavg"]].drop_vars("station_name").isel(station=slice(None, None, -1))
         (series.transpose() if layout == "time first" else series).to_netcdf(tmp_path / "records.nc")
-    whole, lazy = homog.read(tmp_path), homog.read(tmp_path, lazy="auto")
-    assert lazy["tavg"].chunks and lazy["tavg_flag"].chunks and not whole["tavg"].chunks
-    xr.testing.assert_identical(lazy.compute(), whole)
-    xr.testing.assert_equal(whole["tavg"].variable, records["tavg"].sel(time=whole["time"]).variable)
+    plain, lazy = homog.read(tmp_path), homog.read(tmp_path, lazy="auto")
+    assert lazy["tavg"].chunks and lazy["tavg_flag"].chunks and not plain["tavg"].chunks
+    xr.testing.assert_identical(lazy.compute(), plain)
+    xr.testing.assert_equal(plain["tavg"].variable, records["tavg"].sel(time=plain["time"]).variable)
 
 
 def test_a_contradiction_among_shelved_blocks_names_both_places(tmp_path, monkeypatch):
@@ -173,18 +184,19 @@ def test_a_small_network_stays_in_memory():
     assert homog.read(table, lazy=True)["tmax"].chunks
 
 
-def test_the_files_last_as_long_as_the_result(tmp_path, monkeypatch):
+def test_the_files_last_as_long_as_the_result(tmp_path, monkeypatch, short_of_memory):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     values = homogenize(monthly(6).chunk(station=2))["tavg"]
     gc.collect()
     assert values.count() > 1000
+    assert list(tmp_path.rglob("zarr.json"))
     del values
     gc.collect()
-    assert {path.name for path in disk.scratch_folder().iterdir()} == {"lock", "claimed"}
+    assert {path.name for path in scratch.scratch_folder().iterdir()} == {"lock", "claimed"}
 
 
 def test_the_folder_of_a_killed_process_is_removed_and_that_of_a_living_one_is_not(tmp_path, monkeypatch):
-    program = "from homog import disk; print(disk.scratch_folder(), flush=True); input()"
+    program = "from homog.blocks import scratch; print(scratch.scratch_folder(), flush=True); input()"
     options = {"env": os.environ | {"TMPDIR": str(tmp_path)}, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with (
         subprocess.Popen([sys.executable, "-c", program], text=True, **options) as killed,
@@ -194,7 +206,7 @@ def test_the_folder_of_a_killed_process_is_removed_and_that_of_a_living_one_is_n
         killed.kill()
         killed.wait()
         monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-        own = str(disk.scratch_folder())
+        own = str(scratch.scratch_folder())
         assert {str(path) for path in tmp_path.iterdir()} == {own, kept}
         living.communicate("\n")
     assert [str(path) for path in tmp_path.iterdir()] == [own]
@@ -202,16 +214,4 @@ def test_the_folder_of_a_killed_process_is_removed_and_that_of_a_living_one_is_n
 
 def test_a_disk_that_is_too_small_is_a_clear_error():
     with pytest.raises(HomogError, match=r"cannot hold the series .* needs 4000000.0 GB.* Set TMPDIR"):
-        disk.empty((10**8, 10**7), np.float32, on_disk=True)
-
-
-def test_an_array_on_disk_is_indexed_as_one_in_memory():
-    expected = np.arange(60.0).reshape(5, 4, 3)
-    array = disk.empty(expected.shape, float, on_disk=True)
-    array[:] = expected
-    for key in (-1, slice(1, 4), slice(None, None, -2), slice(3, 3), np.array([4, 0, 1]), (slice(None), 2), (..., 1)):
-        np.testing.assert_array_equal(array[key], expected[key])
-    array[-1], array[1][2], array[2, 1:] = expected[-1], expected[1][2], expected[2, 1:] = 7, 8, 9
-    np.testing.assert_array_equal(array[:], expected)
-    with pytest.raises(TypeError, match="not to be loaded whole"):
-        np.asarray(array)
+        scratch.require_space(4 * 10**15)

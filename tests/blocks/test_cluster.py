@@ -11,9 +11,9 @@ import psutil
 import pytest
 import xarray as xr
 from distributed import Client
-from homog.network.execution import cluster
 
 from homog import Compute, HomogError, homogenize
+from homog.blocks import cluster
 from homog.simulate import Scenario, simulate_network
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -91,6 +91,30 @@ def test_a_cluster_gives_the_threaded_result_until_its_scheduler_dies(scheduler,
 
     with pytest.raises(HomogError, match="Lost the dask scheduler"):
         homogenize(records, compute=compute, progress=lose_the_scheduler)
+
+
+def test_the_current_client_serves_with_a_late_worker_that_cannot_see_the_records(
+    scheduler, dask_command, records, threaded, tmp_path, monkeypatch
+):
+    """The records lie in a file, which here only this process can read."""
+    records[["tavg"]].drop_vars("station_name").to_netcdf(tmp_path / "records.nc")
+    address = scheduler[1].scheduler.address
+    own_process, read = os.getpid(), store._Stored.__getitem__
+
+    class OnlyHere(store._Stored):
+        def __getitem__(self, key):
+            assert os.getpid() == own_process
+            return read(self, key)
+
+    monkeypatch.setattr(store, "_Stored", OnlyHere)
+    lazy = homog.read(tmp_path / "records.nc", lazy=True)
+    threading.Timer(0.2, dask_command, ["worker", address, "--nthreads", "1", "--no-nanny"]).start()
+    with Client(address) as client, get_task_stream(client) as stream:
+        result = homogenize(lazy, compute=Compute(chunk_size=8))
+        np.testing.assert_array_equal(result["tavg"], threaded["tavg"])
+        np.testing.assert_array_equal(homogenize(records)["tavg"], threaded["tavg"])
+    names = {key_split(task["key"]) for task in stream.data}
+    assert {"check", "choose", "difference-yule-walker", "fit", "adjust"} <= names
 
 
 def test_a_scheduler_without_workers_is_a_clear_error(scheduler, records, monkeypatch):
