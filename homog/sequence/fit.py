@@ -56,7 +56,8 @@ def detect_breaks(network: Network, noisy: dict[str, Noisy], progress: Progress 
     monthly = network.monthly.isel(station=network.rows) if network.is_reprocessing else network.monthly
     if network.previous is not None and not network.refits:
         earlier = with_surroundings(monthly_view(network.previous))
-        return as_fitted(monthly, earlier, {name: start.state for name, start in noisy.items()})
+        screened = {name: start.state for name, start in noisy.items()}
+        return as_fitted(monthly, earlier, screened, decisions_for(monthly, _decisions_for_the_fit(network)))
     parts = [_fitted(network, name, noisy[name], advance) for name, advance in _variables(network, progress, 0.2, 0.85)]
     fitted = combined(monthly, parts)
     fitted = with_overlaps(fitted, network.sized_joins)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ import xarray as xr
 
 from homog.blocks import Large, StationBlock, edit_stations, map_blocks, take, with_rows
 from homog.days.crossings import PAIR, has_both, keep_in_order
-from homog.network.marks import months_inside, working_months
+from homog.network.marks import by_station, decided_spans, marks_of, months_inside, working_months
 from homog.network.state import Mark, State
 from homog.network.stored import Fit, fit_of
+from homog.options import Decision
 from homog.quality.codes import Check
 from homog.schema import (
     CHECK_SUFFIXES,
@@ -38,13 +39,16 @@ class _Months(NamedTuple):
     uncertainty: Large
 
 
-def as_fitted(monthly: xr.Dataset, earlier: xr.Dataset, screened: Mapping[str, State]) -> xr.Dataset:
+def as_fitted(
+    monthly: xr.Dataset, earlier: xr.Dataset, screened: Mapping[str, State], decisions: Sequence[Decision]
+) -> xr.Dataset:
     """The present records with the earlier result's Fit and breaks, and with the outliers among the new values."""
     fitted = earlier.drop_dims(["fit_month", "fit_cell", "member"], errors="ignore")
     for name, state in screened.items():
         fit = fit_of(earlier, name, len(working_months(monthly)))
         old = _Months(*(earlier[name + end].data for end in ("_raw", "_flag", "_adjustment_uncertainty")))
-        new = monthly[name].data, monthly[f"{name}_flag"].data
+        spans = decided_spans(monthly, [decision for decision in decisions if decision.variable in (None, name)])
+        new = monthly[name].data, monthly[f"{name}_flag"].data, by_station(list(spans), monthly.sizes["station"])
         step = partial(_as_fitted, months_inside(monthly), state.method.screen_outliers, state.multiplicative)
         given = fit._replace(prior=None), old, new, _outliers(state, fit), _provisional_from(earlier, name)
         series = map_blocks(step, *given)
@@ -97,12 +101,14 @@ def _as_fitted(
     multiplicative: bool,
     fit: Fit,
     old: _Months,
-    new: tuple[np.ndarray, np.ndarray],
+    new: tuple[np.ndarray, np.ndarray, np.ndarray],
     found: np.ndarray,
     provisional_from: np.ndarray,
 ) -> dict[str, np.ndarray]:
     outlier, tested = fit.outlier.copy(), (fit.status == Status.ADJUSTED)[:, None]
-    raw, flag = new
+    raw, flag, spans = new
+    is_excluded = marks_of(spans, outlier.shape[1])[:, inside] & int(Mark.EXCLUDED) != 0
+    flag = flag | is_excluded * np.int16(Flag.EXCLUDED_BY_ANALYST)
     arrived = is_revised(old.raw, raw, old.flag, flag)
     outlier[:, inside][arrived] = found[:, inside][arrived]
     was_set_aside = old.flag & int(Flag.OUTLIER) != 0

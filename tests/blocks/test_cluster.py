@@ -1,5 +1,6 @@
 """Real dask.distributed clusters, every process of which binds the loopback address."""
 
+import os
 import signal
 import socket
 import subprocess
@@ -7,14 +8,18 @@ import sys
 import threading
 from contextlib import suppress
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client
+from dask.utils import key_split
+from distributed import Client, get_task_stream
 
+import homog
 from homog import Compute, HomogError, homogenize
 from homog.blocks import cluster
 from homog.simulate import Scenario, simulate_network
+from homog.sources import store
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
