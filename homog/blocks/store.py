@@ -11,7 +11,7 @@ import numpy as np
 
 from homog.blocks.scratch import out_of_space
 
-_BYTES_AT_ONCE = 1 << 20  # in one of Zarr's own chunks: a neighbour's block is seldom wanted whole
+_BYTES_AT_ONCE = 1 << 21  # in one of Zarr's own chunks: a neighbour's block is seldom wanted whole
 
 
 class StoredChunk:
@@ -23,7 +23,12 @@ class StoredChunk:
         rows = min(max(_BYTES_AT_ONCE // values[0].nbytes, 1), len(values))
         try:
             self._array = zarr.create_array(
-                str(folder), data=values, chunks=(rows, *values.shape[1:]), compressors=None, overwrite=True
+                str(folder),
+                data=values,
+                chunks=(rows, *values.shape[1:]),
+                compressors=None,
+                overwrite=True,
+                config={"write_empty_chunks": True},  # looking for them takes longer than writing them
             )
         except OSError as error:
             raise out_of_space(error.strerror or error, folder.parents[2]) from error

@@ -26,6 +26,7 @@ Rows = slice | np.ndarray
 
 OWN_FILE = "homog-file"  # begins the name of an array whose file only this machine is known to see
 _ALL = slice(None)
+_WORTH_STORING = 1 << 24  # bytes of a whole array, such as the months of a large daily network
 
 
 @dataclass
@@ -75,9 +76,10 @@ def run_blocks(step: Callable[..., Output], blocks: Iterable[tuple], name: str |
     folder = workers.store and workers.store / token
     is_remote = _can_send(arrays.values(), workers)
     graph = _graph_of(arrays.values())
+    least_stored = 0 if workers.client or workers.compute.store else _WORTH_STORING // len(blocks)
     for key, arguments in zip(keys, blocks, strict=True):
         arguments, inputs = _with_pieces(arguments, graph, is_remote)
-        graph[key] = Task(key, partial(_run, step, arguments, folder, key[1]), *inputs)
+        graph[key] = Task(key, partial(_run, step, arguments, folder, key[1], least_stored), *inputs)
 
     if is_remote and not folder:
         return _left_on_the_workers(graph, keys, workers)
@@ -150,33 +152,46 @@ def _held(task: object, is_remote: bool) -> Any:
 
 def _with_pieces(arguments: tuple, graph: dict[Hashable, Any], is_remote: bool) -> tuple[tuple, list[Any]]:
     inputs: list[Any] = []
+    plans: dict[tuple, _Pieces] = {}  # most of the arrays are cut alike
 
     def as_pieces(part: Any) -> Any:
         if not isinstance(part, _Part):
             return part
         array = _whole_in_time(part.array)
-        rows = np.arange(len(array))[part.rows]
-        starts = np.cumsum([0, *array.chunks[0]])
-        chunk = np.searchsorted(starts, rows, side="right") - 1
-        pieces: list[tuple[int, Rows]] = []
-        for number in np.unique(chunk).tolist():
-            inside = rows[chunk == number] - starts[number]
-            is_a_run = (np.diff(inside) == 1).all()
-            pieces.append((len(inputs), slice(inside[0], inside[-1] + 1) if is_a_run else inside))
-            held = _held(graph[_key(array, number)], is_remote)
-            inputs.append(TaskRef(_key(array, number)) if held is None else held)
-        is_in_order = (np.diff(chunk) >= 0).all()
-        return _Pieces(pieces, _ALL if is_in_order else np.argsort(np.argsort(chunk, kind="stable")))
+        if (plan := plans.get((array.chunks[0], id(part.rows)))) is None:
+            plan = plans[array.chunks[0], id(part.rows)] = _plan(array.chunks[0], part.rows)
+        pieces = [(len(inputs) + place, rows) for place, (_, rows) in enumerate(plan.pieces)]
+        for key in (_key(array, number) for number, _ in plan.pieces):
+            held = _held(graph[key], is_remote)
+            inputs.append(TaskRef(key) if held is None else held)
+        return _Pieces(pieces, plan.order)
 
     return with_arrays(arguments, as_pieces), inputs
 
 
-def _run(step: Callable[..., Any], arguments: tuple, folder: Path | None, block: int, *inputs: Any) -> tuple[Any, list]:
+def _plan(sizes: tuple[int, ...], wanted: Rows) -> _Pieces:
+    """The chunks of these sizes that hold these rows."""
+    starts = np.cumsum([0, *sizes])
+    rows = np.arange(*wanted.indices(starts[-1])) if isinstance(wanted, slice) else wanted
+    chunk = np.searchsorted(starts, rows, side="right") - 1
+    pieces: list[tuple[int, Rows]] = []
+    for number in np.unique(chunk).tolist():
+        inside = rows[chunk == number] - starts[number]
+        is_a_run = (np.diff(inside) == 1).all()
+        pieces.append((number, slice(inside[0], inside[-1] + 1) if is_a_run else inside))
+    is_in_order = (np.diff(chunk) >= 0).all()
+    return _Pieces(pieces, _ALL if is_in_order else np.argsort(np.argsort(chunk, kind="stable")))
+
+
+def _run(
+    step: Callable[..., Any], arguments: tuple, folder: Path | None, block: int, least_stored: int, *inputs: Any
+) -> tuple[Any, list]:
     """The step's output with its large arrays apart."""
     chunks: list[Any] = []
 
     def keep(array: np.ndarray) -> _Kept:
-        chunks.append(StoredChunk(array, folder.with_suffix(f".{len(chunks)}") / str(block)) if folder else array)
+        place = folder and array.nbytes >= least_stored and folder.with_suffix(f".{len(chunks)}") / str(block)
+        chunks.append(StoredChunk(array, place) if place else array)
         return _Kept(len(chunks) - 1, array.shape, array.dtype)
 
     arguments = with_arrays(arguments, lambda array: array.joined(inputs) if isinstance(array, _Pieces) else array)
@@ -223,8 +238,8 @@ def _joined(parts: list[Any], chunks: Sequence[list], name: str, folder: Path | 
         return np.concatenate(parts)
     number = parts[0].number
     own = [of_block[number] for of_block in chunks]
-    if folder:
+    if folder and (stored := [chunk for chunk in own if isinstance(chunk, StoredChunk)]):
         lease = Lease(folder.with_suffix(f".{number}"))
-        for chunk in own:
+        for chunk in stored:
             chunk.lease = lease
     return from_chunks(own, [part.shape for part in parts], parts[0].dtype, f"{name}{number}")

@@ -19,7 +19,7 @@ class Placeholder:
 
 
 def is_lazy(array: object) -> bool:
-    return hasattr(array, "dask") and hasattr(array, "ndim")
+    return hasattr(type(array), "numblocks")
 
 
 def is_array(thing: object) -> bool:
@@ -27,13 +27,13 @@ def is_array(thing: object) -> bool:
 
 
 def with_arrays(tree: Tree, change: Callable[[Any], Any]) -> Tree:
+    if isinstance(tree, tuple | dict):
+        branches = tree.values() if isinstance(tree, dict) else tree
+        return _like(tree, [with_arrays(branch, change) for branch in branches])
     if is_array(tree):
         return change(tree)
-    if hasattr(tree, "with_arrays"):
-        return tree.with_arrays(change)
-    if isinstance(tree, tuple | dict):
-        return _like(tree, [with_arrays(branch, change) for branch in _branches(tree).values()])
-    return tree
+    walk = getattr(type(tree), "with_arrays", None)
+    return walk(tree, change) if walk else tree
 
 
 def arrays_in(tree: object) -> list[Any]:

@@ -30,7 +30,7 @@ from homog.network.uncertainty.shared import shared_variance, trend_variance
 from homog.schema import GRID, UNUSABLE, Flag, Status, with_breaks
 
 Z90 = 1.6449  # half a 90% interval, in standard deviations
-_PRECISION = 2.0**-11  # of the noise, to which a Fit keeps the levels and the cycles: further digits only fill files
+_PRECISION = 2.0**-9  # of the noise, to which a Fit keeps the levels and the cycles: further digits only fill files
 
 _NO_PRIOR = Prior(np.nan, np.nan, np.nan, np.nan, np.nan, np.nan, np.nan)
 
@@ -119,7 +119,7 @@ def _series(inside: slice, own: State, found: _Found) -> dict[str, np.ndarray]:
     series = {
         "flag": flag[:, inside],
         "adjustment": amount(logarithm[:, inside]),
-        "adjustment_uncertainty": uncertainty[:, inside].astype(np.float32),
+        "adjustment_uncertainty": _to_three_digits(uncertainty[:, inside]),
         "fit_level": np.rint(own.level / digit) * digit,
         "fit_cycle": np.rint(own.cycle / digit) * digit,
         "fit_outlier": outlier.astype(np.int8),
@@ -130,6 +130,12 @@ def _series(inside: slice, own: State, found: _Found) -> dict[str, np.ndarray]:
         drawn = [logarithm + in_months(member.swapaxes(0, 1)) for member in found.errors.swapaxes(0, 1)]
         series["ensemble"] = amount(np.stack(drawn, axis=1)[..., inside])
     return series
+
+
+def _to_three_digits(values: np.ndarray) -> np.ndarray:
+    """The rest would only fill the file."""
+    bits = values.astype(np.float32).view(np.uint32)
+    return ((bits + 0x1000) & np.uint32(0xFFFFE000)).view(np.float32)
 
 
 def _of_stations(state: State, prior: Prior | None, breaks: Breaks) -> dict[str, tuple]:

@@ -175,7 +175,9 @@ class Block(NamedTuple):
 
 def offered(adjusted: np.ndarray, mark: np.ndarray) -> np.ndarray:
     """These series as their neighbours see them."""
-    return np.where(mark & int(Mark.COPIED | Mark.OUTLIER) != 0, np.float32(np.nan), adjusted)
+    series = adjusted.copy()
+    series[mark & int(Mark.COPIED | Mark.OUTLIER) != 0] = np.nan
+    return series
 
 
 def slow_share(state: State, prior: Prior) -> np.ndarray:

@@ -55,6 +55,7 @@ def assert_same_when_chunked(records, chunks, **options):
 @pytest.fixture
 def short_of_memory(monkeypatch):
     monkeypatch.setattr(workers, "MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(tasks, "_WORTH_STORING", 50_000)
 
 
 @pytest.mark.parametrize(("variable", "chunks"), [("tavg", {"station": 3}), ("prcp", {"station": 9, "time": 100})])
@@ -98,6 +99,7 @@ def test_no_task_and_no_computation_holds_the_whole_network(tmp_path, monkeypatc
     monkeypatch.setattr("homog.archive.result.blocks.BLOCK_BYTES", 1)
     monkeypatch.setattr("homog.days.neighbourhood.CANDIDATES", 6)
     monkeypatch.setattr("homog.blocks.mapping._FEW_CHUNKS", 2)
+    monkeypatch.setattr(tasks, "_WORTH_STORING", 500_000)
     records, held, names = daily(96, 6, "tmax").chunk(station=12), [], set()
     joined = tasks._Pieces.joined
 
@@ -186,9 +188,10 @@ def test_a_small_network_stays_in_memory():
 
 def test_the_files_last_as_long_as_the_result(tmp_path, monkeypatch, short_of_memory):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    values = homogenize(monthly(6).chunk(station=2))["tavg"]
+    monkeypatch.setattr(tasks, "_WORTH_STORING", 0)
+    values = homogenize(monthly(6, 10).chunk(station=2))["tavg"]
     gc.collect()
-    assert values.count() > 1000
+    assert values.count() > 300
     assert list(tmp_path.rglob("zarr.json"))
     del values
     gc.collect()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homog.network.adjustment.joint import JointFit
-from homog.network.adjustment.newton import JointFits, Step, agreement, geometry_of, joint_fits, newton_step
+from homog.network.adjustment.newton import Geometry, JointFits, Step, agreement, joint_fits, newton_step
 from homog.network.adjustment.objective import Standing, fall, standing
 from homog.network.adjustment.passes import Pass, fit_each, moved
 from homog.network.detection.prior import Tallies
@@ -41,7 +41,7 @@ class Descent:
 
     def __init__(self, state: State) -> None:
         self._model = state.model
-        self._geometry = geometry_of(state)
+        self._geometry = Geometry(state)
         self.joint: JointFit | None = None
         self.restart()
 

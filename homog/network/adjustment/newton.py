@@ -15,18 +15,33 @@ from homog.network.model import CELL
 from homog.network.references.cells import CellReferences
 from homog.network.references.climate import ClimateMap
 from homog.network.references.departures import month_weights
-from homog.network.references.patterns import Patterns, patterns_of, polynomials
+from homog.network.references.patterns import patterns_of, polynomials
 from homog.network.state import Prior, State, offered, ratio, slow_share, sums_over
 from homog.network.terms import CYCLE, LEVEL
 
 _MEAN_SQUARES = np.array([1, 0.5, 0.5], np.float32)  # of one, the cosine and the sine
 
 
-class Geometry(NamedTuple):
-    """What the passes leave as it is."""
+class Geometry:
+    """What the passes leave as it is, for as long as the noise stays the same."""
 
-    references: CellReferences
-    patterns: Patterns | None  # None beside frozen stations: a few are not to redraw the map
+    def __init__(self, state: State) -> None:
+        self.references = CellReferences(
+            state.neighbours, map_blocks(_cover, state.adjusted, state.mark, state.wetness)
+        )
+        self._patterns = None if state.stations.frozen.any() else patterns_of(state)  # a few are not to redraw the map
+        self._model = state.model
+        self._maps: dict[int, ClimateMap] = {}
+
+    def climate_map(self, term: slice, prior: Prior, smoother: Smoother) -> ClimateMap | None:
+        if self._patterns and term.start not in self._maps:
+            model = self._model
+            sizes = prior.noise * np.sqrt(np.square(model.map_sizes) + np.multiply(model.map_slow, prior.slow))
+            in_time = polynomials(smoother.information.shape[1], model.map_degree)
+            in_time = in_time if term == LEVEL else model.map_cycle * in_time[:, :1]
+            in_space = self._patterns.scaled(sizes)
+            self._maps[term.start] = ClimateMap(in_space, in_time, self.references, smoother.precision_times)
+        return self._maps.get(term.start)
 
 
 class JointFits(NamedTuple):
@@ -43,34 +58,24 @@ class Step(NamedTuple):
     distance: np.ndarray  # (station,): the move's root mean square over u, or that of its own fit's change if larger
 
 
-def geometry_of(state: State) -> Geometry:
-    references = CellReferences(state.neighbours, map_blocks(_cover, state.adjusted, state.mark, state.wetness))
-    return Geometry(references, None if state.stations.frozen.any() else patterns_of(state))
-
-
 def _cover(adjusted: np.ndarray, mark: np.ndarray, wetness: np.ndarray) -> np.ndarray:
     return sums_over(month_weights(offered(adjusted, mark), wetness)) / CELL
 
 
 def joint_fits(state: State, prior: Prior, fits: Pass, geometry: Geometry) -> JointFits:
     model = state.model
-    sizes = prior.noise * np.sqrt(np.square(model.map_sizes) + np.multiply(model.map_slow, prior.slow))
 
-    def joint_fit(smoother: Smoother, term: slice, in_time: np.ndarray, bias_size: float) -> JointFit:
-        in_space = geometry.patterns and geometry.patterns.scaled(sizes)
-        climate = (
-            None if in_space is None else ClimateMap(in_space, in_time, geometry.references, smoother.precision_times)
-        )
+    def joint_fit(smoother: Smoother, term: slice, bias_size: float) -> JointFit:
+        climate = geometry.climate_map(term, prior, smoother)
         weight = smoother.long_run_information * geometry.references.is_offered
         bias = SharedBias(weight, fits.errors[..., term], bias_size)
         return JointFit(smoother, geometry.references, climate, bias, model.slack)
 
-    in_time = polynomials(state.offset.shape[1], model.map_degree)
     # A trusted or a frozen series shows a shared bias.
     anchored = ((state.stations.trusted & state.stations.serves) | state.stations.frozen).any()
     shared_bias = np.inf if anchored else model.shared_bias * prior.noise
-    level = joint_fit(Smoother(state, fits.cells, slow_share(state, prior)), LEVEL, in_time, shared_bias)
-    cycle = joint_fit(Smoother(state, fits.cycle_cells, 0.0), CYCLE, model.map_cycle * in_time[:, :1], np.inf)
+    level = joint_fit(Smoother(state, fits.cells, slow_share(state, prior)), LEVEL, shared_bias)
+    cycle = joint_fit(Smoother(state, fits.cycle_cells, 0.0), CYCLE, np.inf)
     return JointFits(level, cycle)
 
 
@@ -84,7 +89,8 @@ def newton_step(state: State, fits: Pass, joints: JointFits, damping: float) -> 
         bias = joint.bias.of(fits.errors[..., term])
         of_offset = (joint.climate(pull) + joint.bias.offset(bias) - offset) * is_free
         changes[..., term] = change - joint.smoother(of_offset)
-        move = joint.solve(changes[..., term] / (1 + damping), state.model.newton, damping)
+        limit = state.model.newton if term == LEVEL else state.model.cycle_newton
+        move = joint.solve(changes[..., term] / (1 + damping), limit, damping)
         offsets[..., term] = offset + of_offset / (1 + damping) - joint.response(move) + joint.reference(move)
         weight = joint.smoother.information[..., None]
         of_all = ratio((move * weight).sum((0, 1), dtype=float), weight.sum(dtype=float))  # which is no move

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import correlate1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from homog.network.state import by_calendar_month
 from homog.network.terms import harmonics
@@ -16,5 +16,6 @@ def cycle_change(series: np.ndarray, unit: np.ndarray) -> np.ndarray:
     """On (station, year): the amplitude by which the cycle of the years after differs from that of the years before."""
     terms = by_calendar_month(series) @ (harmonics(12).T / 6)
     after_less_before = np.sign(np.arange(-_YEARS, _YEARS + 1)) / _YEARS
-    square = np.square(correlate1d(terms, after_less_before, axis=1, mode="reflect")).sum(2)
+    mirrored = np.pad(terms, ((0, 0), (_YEARS, _YEARS), (0, 0)), mode="symmetric")
+    square = np.square(sliding_window_view(mirrored, 2 * _YEARS + 1, axis=1) @ after_less_before).sum(2)
     return np.sqrt(np.maximum(square - _BY_CHANCE * unit[:, None] ** 2, 0), dtype=np.float32)

@@ -53,8 +53,9 @@ def _screened(block: Block, series: np.ndarray, relative: np.ndarray) -> tuple[n
     own = block.own
     outlier = (own.mark & int(Mark.OUTLIER) != 0) & ~own.stations.tested[:, None]
     precision = scaled_precision(series, relative * ~outlier, own.model)
+    rows = np.flatnonzero(own.stations.tested)
     for _ in range(2):
-        found = outliers(block, series, precision)
+        found = outliers(block, rows, series, precision)
         found = np.repeat(found[:, :: own.model.repeats], own.model.repeats, axis=1)
         rows = np.flatnonzero(found.any(1))
         if not len(rows):

@@ -9,13 +9,14 @@ from homog.network.model import DECADE
 from homog.network.state import Block
 
 
-def outliers(block: Block, series: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """The months far from the running median of these departures, and well beyond every single neighbour."""
+def outliers(block: Block, rows: np.ndarray, series: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """In these rows, the months far from the departures' running median, and well beyond every single neighbour."""
     own, model = block.own, block.own.model
     usual_limit = model.rain_outlier if own.multiplicative else model.outlier
     limit = usual_limit if own.method.screen_outliers else model.gross_outlier
-    row, month = np.nonzero((precision > 0) & own.stations.tested[:, None])
-    x, scale = series[row, month], np.sqrt(precision[row, month])
+    compared = precision[rows] > 0
+    row, month = np.nonzero(compared)
+    row, x, scale = rows[row], series[rows][compared], np.sqrt(precision[rows][compared])
     jump = np.abs(np.diff(x, prepend=x[:1], append=x[-1:]))
     at = np.flatnonzero(np.maximum(jump[1:], jump[:-1]) * scale > limit / 2) if len(x) else row
 
