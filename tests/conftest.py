@@ -13,8 +13,10 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
+from homog import Method, homogenize
 from homog.cli.main import cli
 from homog.schema import make_records
+from homog.simulate import Scenario, simulate_network
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -58,6 +60,23 @@ def daily_weather():
     }
     rounded = {name: series.round(1) for name, series in values.items()}
     return make_records(list("abcdefg"), days, rounded, frequency="daily", lat=45 + np.arange(7) / 10, lon=0)
+
+
+@pytest.fixture(scope="session")
+def frozen():
+    """For a variable: records to 2024, and their result to 2019 with its method."""
+
+    def make(variable):
+        scenario = Scenario(stations=12, years=35, variable=variable, short_records=0, gaps=0, breaks_per_century=0)
+        records = simulate_network(scenario, seed=3).records
+        before_1998 = records[variable].values[0, :96]
+        before_1998[:] = before_1998 * 1.6 if variable == "prcp" else before_1998 + 1.5
+        records[variable].values[0, 40] = float("nan")
+        method = Method(ensemble=2, fill_gaps=True)
+        return records, homogenize(records.sel(time=slice("2019")), method=method), method
+
+    made = {variable: make(variable) for variable in ("tavg", "prcp")}
+    return lambda variable="tavg": (made[variable][0].copy(deep=True), *made[variable][1:])
 
 
 @pytest.fixture(scope="session")

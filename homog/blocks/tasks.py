@@ -203,8 +203,13 @@ def _read(chunk: StoredChunk) -> np.ndarray:
 
 
 def _computed(graph: dict[Hashable, Any], keys: list, workers: Workers, is_remote: bool) -> list[Any]:
-    get = workers.client.get if workers.client and is_remote else workers.local_scheduler()
-    return list(get(_culled(graph, keys), keys))
+    graph = _culled(graph, keys)
+    if workers.client and is_remote:
+        return list(workers.client.get(graph, keys))
+    if workers.client:  # what the workers hold must come to the files that they cannot see
+        held = workers.client.gather({key: future for key, future in graph.items() if isinstance(future, TaskRef)})
+        graph |= {key: DataNode(key, output) for key, output in held.items()}
+    return list(workers.local_scheduler()(graph, keys))
 
 
 def _culled(graph: dict[Hashable, Any], keys: list) -> dict[Hashable, Any]:

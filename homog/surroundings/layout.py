@@ -25,7 +25,7 @@ def set_apart(whole: xr.Dataset) -> xr.Dataset:
         result = result.isel(change=np.isin(result["change_station_id"].values, ids))
         result = result if result.sizes["change"] else result.drop_dims("change")
     outside = {
-        f"{PREFIX}{name}": ((SURROUNDING, *variable.dims[1:]), variable.values[~own], variable.attrs)
+        f"{PREFIX}{name}": ((SURROUNDING, *variable.dims[1:]), variable.values[~own], _plain(whole[name]))
         for name, variable in whole.variables.items()
         if variable.dims[:1] == ("station",)
     }
@@ -55,3 +55,8 @@ def with_surroundings(monthly: xr.Dataset) -> xr.Dataset:
         if "station" in variable.dims and name in own.variables
     }
     return own.drop_dims(["station", SURROUNDING]).assign(joined).set_coords(list(outside.coords))
+
+
+def _plain(series: xr.DataArray) -> dict[str, object]:
+    """Its attributes, without those by which a file would take it for the stations' own."""
+    return {key: series.attrs[key] for key in ("units", "kind") if key in series.attrs and series.ndim > 1}

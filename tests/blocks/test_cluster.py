@@ -18,6 +18,7 @@ from distributed import Client, get_task_stream
 import homog
 from homog import Compute, HomogError, homogenize
 from homog.blocks import cluster
+from homog.pipeline import reprocess
 from homog.simulate import Scenario, simulate_network
 from homog.sources import store
 
@@ -115,9 +116,12 @@ def test_the_current_client_serves_with_a_late_worker_that_cannot_see_the_record
     lazy = homog.read(tmp_path / "records.nc", lazy=True)
     threading.Timer(0.2, dask_command, ["worker", address, "--nthreads", "1", "--no-nanny"]).start()
     with Client(address) as client, get_task_stream(client) as stream:
-        result = homogenize(lazy, compute=Compute(chunk_size=8))
+        result = homogenize(lazy, compute=Compute(chunk_size=12))
         np.testing.assert_array_equal(result["tavg"], threaded["tavg"])
         np.testing.assert_array_equal(homogenize(records)["tavg"], threaded["tavg"])
+        with homog.open_result(homog.write_result(result, tmp_path / "result.nc"), lazy=True) as stored:
+            redone = reprocess(lazy, stored, stored["station_id"].values[:1], compute=Compute(chunk_size=12))
+            np.testing.assert_allclose(redone["tavg"], threaded["tavg"], atol=0.003)
     names = {key_split(task["key"]) for task in stream.data}
     assert {"check", "choose", "difference-yule-walker", "fit", "adjust"} <= names
 
