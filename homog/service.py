@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 
 import xarray as xr
 
 from homog.archive import open_result
 from homog.archive.comparison.causes import changed_settings
 from homog.archive.workspace import Run, Workspace
+from homog.archive.workspace.cache import clear_cache
 from homog.config import Job, parse_config
 from homog.errors import HomogError, HomogWarning, shortened
 from homog.fingerprint import method_fingerprint
 from homog.options import Decision
-from homog.routine.work import Observer, Outcome, Work, working
+from homog.routine.stages import Observer, Prepared
+from homog.routine.work import Outcome, Work, working
 from homog.schema import station_positions
 from homog.sequence.changes import has_new_data, newly_decided
 from homog.sources.pull.store import Input
@@ -32,24 +35,24 @@ def run_network(job: Job, *, accept: bool = False, force: bool = False, observer
             return work.reuse(last, "inputs, config, decisions and code are unchanged")
         if last and last.method_fingerprint != method_fingerprint():
             work.notes.append(f"homog's code or its numerical libraries have changed since run {last.id}.")
+        if force:
+            clear_cache(work.workspace)
 
-        from homog.pipeline import homogenize
+        def prepare(records: xr.Dataset) -> Prepared:
+            from homog.sequence.prepare import prepare_run
 
-        records, method, compute = work.read(inputs), job.config.method, job.config.compute
-        outside = work.read_outside(inputs, records)
-        return work.make(
-            lambda: homogenize(
-                records, method=method, compute=compute, decisions=job.decisions, progress=work.computing, **outside
-            ),
-            inputs,
-            job.decisions,
-        )
+            outside = work.read_outside(inputs, records)
+            return Prepared(prepare_run(records, None, job.config.method, job.decisions, **outside), job.decisions)
+
+        begun = work.begin(prepare, inputs, job.decisions)
+        return work.make(begun)
 
 
 def update_network(job: Job, *, accept: bool = False, observer: Observer | None = None) -> Outcome:
     """Pull, and add the new and corrected values to the latest good run. Its adjustments stay as they are."""
     with working(job, "update", accept, observer) as work:
-        parent, inputs = frozen_run(job), work.pull()
+        parent = work.parent = frozen_run(job)
+        inputs = work.pull()
         _warn_of_waiting(parent.decisions, job)
         chain, newest = work.workspace.chain(parent), work.workspace.run(work.workspace.run_ids()[-1])
         # A reprocessing took in only its own stations, so it is the run before it that must have seen these inputs.
@@ -59,17 +62,15 @@ def update_network(job: Job, *, accept: bool = False, observer: Observer | None 
         if (newest.kind, newest.parent) == ("update", parent.id) and _has_read(newest, inputs) and newest.is_whole():
             return work.reuse(newest, "the inputs are unchanged")
 
-        from homog.pipeline import update
+        def prepare(records: xr.Dataset) -> Prepared:
+            from homog.sequence.prepare import prepare_update
 
-        records, previous = work.read(inputs), open_result(parent.result_path)
-        outside = work.read_outside(inputs, records)
-        work.computing("Appending and checking", 0)
-        return work.make(
-            lambda: update(records, previous, method=job.config.method, decisions=parent.decisions, **outside),
-            inputs,
-            parent.decisions,
-            parent=parent.id,
-        )
+            outside = work.read_outside(inputs, records)
+            network = prepare_update(records, work.previous, job.config.method, parent.decisions, **outside)
+            return Prepared(network, parent.decisions)
+
+        begun = work.begin(prepare, inputs, parent.decisions)
+        return work.make(begun)
 
 
 def reprocess_stations(
@@ -82,31 +83,16 @@ def reprocess_stations(
     named = sorted(set(stations))
     parent_for(job, named)
     with working(job, "reprocess", accept, observer) as work:
-        parent, inputs = parent_for(job, named), work.pull()
-        records = work.read(inputs)
-        if gone := [station for station in named if station not in records["station_id"].values]:
-            raise HomogError(f"The source no longer has {', '.join(gone)}, so there is nothing to reprocess.")
-        changed = {*newly_decided(parent.decisions, job.decisions), *_with_new_data(work, parent, records, named)}
-        redone, unchanged = [s for s in named if s in changed], [s for s in named if s not in changed]
-        # The provenance names only what was applied: at the other stations, that is what the parent applied.
-        decisions = [d for d in job.decisions if d.station in redone]
-        decisions += [d for d in parent.decisions if d.station not in redone]
-        _warn_of_waiting(decisions, job)
-        if not redone:
-            return work.reuse(parent, f"the data and decisions of {shortened(unchanged, 10)} are unchanged")
+        parent = work.parent = parent_for(job, named)
+        inputs = work.pull()
+        begun = work.begin(partial(_prepare_stations, work, parent, named), inputs, job.decisions, named)
+        _warn_of_waiting(begun.prepared.decisions, job)
+        unchanged = shortened([station for station in named if station not in begun.prepared.stations], 10)
+        if not begun.prepared.stations:
+            return work.reuse(parent, f"the data and decisions of {unchanged} are unchanged")
         if unchanged:
-            work.notes.append(f"Left as they are, with unchanged data and decisions: {shortened(unchanged, 10)}.")
-
-        from homog.pipeline import reprocess
-
-        previous, method = open_result(parent.result_path), job.config.method
-        return work.make(
-            lambda: reprocess(records, previous, redone, method=method, decisions=decisions, progress=work.computing),
-            inputs,
-            decisions,
-            parent=parent.id,
-            stations=redone,
-        )
+            work.notes.append(f"Left as they are, with unchanged data and decisions: {unchanged}.")
+        return work.make(begun)
 
 
 def frozen_run(job: Job) -> Run:
@@ -133,18 +119,37 @@ def parent_for(job: Job, stations: Sequence[str]) -> Run:
     return parent
 
 
+def _prepare_stations(work: Work, parent: Run, named: Sequence[str], records: xr.Dataset) -> Prepared:
+    job = work.job
+    if gone := [station for station in named if station not in records["station_id"].values]:
+        raise HomogError(f"The source no longer has {', '.join(gone)}, so there is nothing to reprocess.")
+    with_new_data = _with_new_data(work, parent, records, named)
+    waits = not with_new_data and records["time"].values[-1] > work.previous["time"].values[-1]
+    notes = ["The source's values past the end of the result wait for `homog update`."] if waits else []
+    changed = {*newly_decided(parent.decisions, job.decisions), *with_new_data}
+    redone = [station for station in named if station in changed]
+    # The provenance names only what was applied: at the other stations, that is what the parent applied.
+    decisions = [d for d in job.decisions if d.station in redone]
+    decisions += [d for d in parent.decisions if d.station not in redone]
+    if not redone:
+        return Prepared(None, decisions, notes=notes)
+
+    from homog.sequence.prepare import prepare_reprocessing
+
+    network = prepare_reprocessing(records, work.previous, redone, job.config.method, decisions)
+    return Prepared(network, decisions, redone, notes)
+
+
 def _with_new_data(work: Work, parent: Run, records: xr.Dataset, stations: Sequence[str]) -> list[str]:
     """Since each was last homogenized: what an update added has not been searched for breaks."""
-    chain, found = work.workspace.chain(parent), []
+    chain = work.workspace.chain(parent)
     homogenized_in = {station: run.id for run in chain for station in (run.stations if run.parent else stations)}
-    with open_result(parent.result_path, lazy=True) as latest:
-        time = latest["time"].values
-    for run in chain:
-        if asked := [station for station in stations if run.id in (homogenized_in[station], parent.id)]:
+    time = work.previous["time"].values
+    found = [station for station in stations if has_new_data(work.previous, records, station, time)]
+    for run in chain[:-1]:
+        if asked := [station for station in stations if run.id == homogenized_in[station]]:
             with open_result(run.result_path, lazy=True) as result:
                 found += [station for station in asked if has_new_data(result, records, station, time)]
-    if not found and records["time"].values[-1] > time[-1]:
-        work.notes.append("The source's values past the end of the result wait for `homog update`.")
     return found
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,17 +13,22 @@ from typing import Any, NamedTuple, TypeVar
 from prefect import get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import PrefectFuture
 from prefect.runtime import flow_run
 
+from homog.archive.workspace.cache import Cache
 from homog.archive.workspace.folder import Kind
 from homog.config import Job, contact_of, load_job
-from homog.errors import HomogError, HomogWarning
+from homog.errors import HomogWarning
 from homog.routine.recording import recorded
-from homog.routine.work import Observer, Outcome
+from homog.routine.stages import Observer, Stages
+from homog.routine.work import Outcome
+from homog.sources.pull.mirror import UnavailableError
+from homog.sources.pull.settings import Download
+from homog_flows.stages import CachedStages
 
 T = TypeVar("T")
-_METHOD_STAGE = re.compile(r"(?:\w+: )?(References|Noise|Detection|Adjustment)")
+_PULL_RETRIES = 2
+_LONGEST_WAIT_SECONDS = 300
 
 
 class Terminal(NamedTuple):
@@ -48,60 +52,40 @@ def followed_job(kind: Kind, config: str, source: str | None, workspace: str | N
         yield load_job(config, source=source, workspace=workspace)
 
 
-class _Stage:
-    """A task that lasts as long as one stage of the method, which tells only when each begins."""
-
-    def __init__(self, name: str) -> None:
-        self.name, self._over, self._failed = name, threading.Event(), False
-
-        @task(name=name, cache_policy=NO_CACHE, persist_result=False)
-        def stage() -> None:
-            self._over.wait()
-            if self._failed:
-                raise HomogError(f"The method stopped in the stage '{name}'.")
-
-        self._task: PrefectFuture[None] = stage.submit()
-
-    def end(self, failed: bool = False) -> None:
-        self._failed = failed
-        self._over.set()
-        self._task.wait()
-
-
 class FlowObserver(Observer):
     def __init__(self) -> None:
         super().__init__(self._advance, flow_run.id)
         self._log, self._terminal = get_run_logger(), terminal.get()
         self._stages: set[str] = set()
-        self._stage: _Stage | None = None
 
     def _advance(self, stage: str, done: float) -> None:
         self._terminal.progress(stage, done)
         if stage not in self._stages:
             self._stages.add(stage)
             self._log.info("%s", stage)
-        if (known := _METHOD_STAGE.match(stage)) and not (self._stage and self._stage.name == known[1].lower()):
-            self._end_stage()
-            self._stage = _Stage(known[1].lower())
 
-    def _end_stage(self, failed: bool = False) -> None:
-        if self._stage:
-            self._stage.end(failed)
-        self._stage = None
+    def step(self, name: str, work: Callable[..., T], *handed: Any, **options: Any) -> T:
+        # With only paths for arguments and no cache, Prefect neither hashes nor stores the data.
+        @task(name=name, cache_policy=NO_CACHE, persist_result=False, **options)
+        def step(*paths: Any) -> T:
+            return work(*paths)
 
-    def step(self, name: str, work: Callable[[], T]) -> T:
-        # With no arguments and no cache, Prefect neither hashes nor stores the data.
-        @task(name=name, cache_policy=NO_CACHE, persist_result=False)
-        def step() -> T:
-            try:
-                return work()
-            except BaseException:
-                self._end_stage(failed=True)
-                raise
-            finally:
-                self._end_stage()
+        return step(*handed)
 
-        return step()
+    def pull(self, work: Callable[[], T], download: Download) -> T:
+        """The waits go on doubling from those between one file's tries. Whoever asks for one try gets one."""
+        retries = min(_PULL_RETRIES, download.attempts - 1)
+        waits = [download.backoff_seconds * 2 ** (download.attempts - 1 + retry) for retry in range(retries)]
+        return self.step(
+            "pull",
+            work,
+            retries=retries,
+            retry_delay_seconds=[min(wait, _LONGEST_WAIT_SECONDS) for wait in waits],
+            retry_condition_fn=lambda task, run, state: isinstance(state.data, UnavailableError),
+        )
+
+    def open_stages(self, cache: Cache) -> Stages:
+        return CachedStages(cache)
 
     @contextmanager
     def noting_warnings(self) -> Iterator[list[str]]:

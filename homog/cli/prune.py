@@ -16,6 +16,7 @@ def prune(target: Path | None, workspace: Path | None, keep: int, dry_run: bool)
     """Free space in a workspace.
 
     The latest good run and every released run stay, with the runs that they were reprocessed from and their inputs.
+    The cache that an unfinished run has left goes.
     """
     from homog.archive.workspace import pruning
 
@@ -23,4 +24,6 @@ def prune(target: Path | None, workspace: Path | None, keep: int, dry_run: bool)
     verb = "Would remove" if dry_run else "Removed"
     for run in pruned.runs:
         click.echo(f"{verb} run {run}")
+    if pruned.cache_bytes:
+        click.echo(f"{verb} the cache of an unfinished run")
     click.echo(f"{verb} {len(pruned.runs)} run(s) and {pruned.inputs} input file(s): {pruned.bytes / 1e6:.1f} MB.")

@@ -1,50 +1,53 @@
-"""The steps that a run, an update and a reprocessing share: pull, read, write, compare, and move the pointer."""
+"""The steps that a run, an update and a reprocessing share: pull, the stages, write, compare, and move the pointer."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from homog._version import __version__
 from homog.archive import open_result, summary_text, write_result
+from homog.archive.comparison.causes import deciding_settings
 from homog.archive.comparison.difference import compare
 from homog.archive.comparison.gates import failed_gates
 from homog.archive.files import clear_temporary_folders
 from homog.archive.result.provenance import utc_now
 from homog.archive.workspace import Departure, Run, Workspace
+from homog.archive.workspace.cache import Cache, clear_cache
 from homog.archive.workspace.folder import Kind
 from homog.archive.workspace.inputs import pull_inputs, read_inputs
 from homog.archive.workspace.pruning import clear_unused_inputs
 from homog.archive.workspace.surroundings import Outside, pull_outside, read_outside
+from homog.blocks import open_workers, workers
+from homog.blocks.stations import chunked_values, in_chunks
 from homog.config import Job
 from homog.errors import HomogError, shortened
 from homog.fingerprint import method_fingerprint
 from homog.netcdf_names import netcdf_file
 from homog.options import Decision
 from homog.routine.recording import Recorder, recorded
+from homog.routine.stages import Observer, Prepared, Stages, fit_and_apply, give_warnings, holding_warnings
 from homog.routine.watch import departing_stations
-from homog.schema import station_positions
+from homog.schema import station_positions, variables_of
 from homog.sequence.changes import newly_decided
 from homog.sources.pull.store import Input, sha256_of
 
-T = TypeVar("T")
 
+class Begun(NamedTuple):
+    """An attempt whose first stage is done."""
 
-@dataclass
-class Observer:
-    """Who follows the work. The flows' own makes each step a task."""
-
-    progress: Callable[[str, float], None] = field(default=lambda stage, done: None)
-    flow_run_id: str | None = None
-
-    def step(self, name: str, work: Callable[[], T]) -> T:
-        return work()
+    inputs: list[Input]
+    stages: Stages
+    handed: Any
+    prepared: Prepared
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,9 @@ def working(job: Job, kind: Kind, accept: bool, observer: Observer | None) -> It
             workspace.require_latest()  # before the lock makes a workspace of a mistyped name
         try:
             with workspace.lock():
-                yield Work(job, workspace, kind, accept, observer or Observer(), recorder)
+                with ExitStack() as resources:
+                    yield Work(job, workspace, kind, accept, observer or Observer(), recorder, resources)
+                clear_cache(workspace)
         except OSError as error:
             place = error.filename or f"Writing to {workspace.folder}"
             raise HomogError(f"{place}: {error.strerror or error}. Earlier runs are untouched.") from None
@@ -87,9 +92,11 @@ class Work:
     accept: bool
     observer: Observer
     recorder: Recorder
+    resources: ExitStack  # the workers and the parent's file, which the stages need
+    parent: Run | None = None  # of an update or a reprocessing
     notes: list[str] = field(default_factory=list)  # for the summary
 
-    def computing(self, stage: str, done: float) -> None:
+    def _computing(self, stage: str, done: float) -> None:
         self._advance(stage, 0.2 + 0.7 * done)
 
     def pull(self) -> list[Input]:
@@ -103,16 +110,70 @@ class Work:
         advance(0)
         inputs = None
         try:
-            inputs = self.observer.step("pull", pull)
+            inputs = self.observer.pull(pull, self.job.config.download)
         finally:
             # A pull that breaks off has not reached all the downloads that the next one can use.
             clear_unused_inputs(self.workspace, keep_downloads=inputs is None)
         return inputs
 
-    def read(self, inputs: list[Input]) -> xr.Dataset:
+    def begin(
+        self,
+        prepare: Callable[[xr.Dataset], Prepared],
+        inputs: list[Input],
+        decisions: Sequence[Decision],
+        stations: Sequence[str] = (),
+    ) -> Begun:
+        """Start the workers, read the records and `prepare` them. The other arguments are all else that it goes by."""
+        self.resources.enter_context(open_workers(self.job.config.compute))
+        cache = Cache(self.workspace, self._hash_causes(inputs, decisions, stations), self._list_inherited)
+        stages = self.observer.open_stages(cache)
+        handed = stages.run("prepare", partial(self._read_and_prepare, prepare, inputs))
+        prepared = stages.open(handed)
+        self.resources.enter_context(open_workers(chunked_values=prepared.chunked_values))
+        self.notes += prepared.notes
+        give_warnings(prepared.heard)
+        return Begun(inputs, stages, handed, prepared)
+
+    @cached_property
+    def previous(self) -> xr.Dataset:
+        """The parent's result, or an empty Dataset. The series of a large one stay in its file."""
+        if not self.parent:
+            return xr.Dataset()
+        result = self.resources.enter_context(open_result(self.parent.result_path, lazy=True))
+        if sum(result[name].size for name in variables_of(result)) > workers.MOST_IN_MEMORY:
+            result = in_chunks(result)
+        for variable in result.variables.values():
+            if not variable.chunks:
+                variable.load()
+        return result
+
+    def _list_inherited(self) -> dict[str, Any]:
+        return {str(name): variable.data for name, variable in self.previous.variables.items() if variable.ndim > 1}
+
+    def _hash_causes(self, inputs: list[Input], decisions: Sequence[Decision], stations: Sequence[str]) -> str:
+        causes = {
+            "kind": self.kind,
+            "inputs": [(file["name"], file["role"], file["sha256"]) for file in inputs],
+            "parent": self.parent and self.parent.result_sha256,
+            "decisions": [decision.model_dump(mode="json") for decision in decisions],
+            "stations": list(stations),
+            "settings": deciding_settings(self.job.config.resolved()),
+            "method": method_fingerprint(),
+        }
+        return sha256(json.dumps(causes, sort_keys=True).encode()).hexdigest()
+
+    def _read_and_prepare(self, prepare: Callable[[xr.Dataset], Prepared], inputs: list[Input]) -> Prepared:
+        with holding_warnings() as heard:
+            records = self._read(inputs)
+            values = max(chunked_values(records), chunked_values(self.previous))
+            self._computing("Preparing", 0)
+            with open_workers(chunked_values=values):
+                prepared = prepare(records)
+        return replace(prepared, heard=heard, chunked_values=values)
+
+    def _read(self, inputs: list[Input]) -> xr.Dataset:
         self._advance("Reading", 0.15)
-        read = partial(read_inputs, self.job.config, inputs, self.workspace.input_path)
-        records = self.observer.step("read", lambda: read("auto" if self.kind == "full" else False))
+        records = read_inputs(self.job.config, inputs, self.workspace.input_path, "auto")
         if self.job.config.products.wanted:
             from homog.products.configured import check_products
 
@@ -130,9 +191,7 @@ class Work:
     def read_outside(self, inputs: list[Input], records: xr.Dataset) -> Outside:
         return read_outside(self.job.config, inputs, self.workspace.input_path, records)
 
-    def make(
-        self, compute: Callable[[], xr.Dataset], inputs: list[Input], decisions: Sequence[Decision], **lineage: Any
-    ) -> Outcome:
+    def make(self, begun: Begun) -> Outcome:
         workspace, config = self.workspace, self.job.config
         with workspace.draft() as folder:
             run = Run(
@@ -144,11 +203,13 @@ class Work:
                 method_fingerprint=method_fingerprint(),
                 flow_run_id=self.observer.flow_run_id,
                 config=config.resolved(),
-                decisions=tuple(decisions),
-                inputs=inputs,
-                **lineage,
+                decisions=tuple(begun.prepared.decisions),
+                inputs=begun.inputs,
+                parent=self.parent.id if self.parent else None,
+                stations=tuple(begun.prepared.stations),
             )
-            run, contents = self._write(run, compute)
+            run, contents = self._write(run, begun)
+            self.resources.close()
             changes, failures = self.observer.step("compare", lambda: self._judge(run))
             parts = [f"Run {run.id} of {config.name}: {run.what}\n{contents}", "\n".join(self.notes), changes]
             summary = "\n\n".join(filter(None, [*parts, self._departures_text(run)]))
@@ -169,16 +230,20 @@ class Work:
         self.recorder.reached(stage)
         self.observer.progress(stage, done)
 
-    def _write(self, run: Run, compute: Callable[[], xr.Dataset]) -> tuple[Run, str]:
-        result = self.observer.step("append" if self.kind == "update" else "homogenize", compute)
+    def _write(self, run: Run, begun: Begun) -> tuple[Run, str]:
+        handed = fit_and_apply(begun.stages, begun.handed, self._computing)
+        result = begun.stages.open(handed)
         self.notes += json.loads(result.attrs.pop("waiting", "[]"))
         self._advance("Watching the newest months", 0.9)
         departures = self.observer.step("watch", lambda: departing_stations(result))
         self._advance("Writing", 0.91)
         identity = {"run_id": run.id, **run.model_dump(include={"flow_run_id", "kind", "parent", "stations"})}
-        self.observer.step(
-            "writing", lambda: write_result(result, run.result_path, config=run.config, inputs=run.inputs, run=identity)
-        )
+
+        def write(handed: Any) -> Path:
+            result = begun.stages.open(handed)
+            return write_result(result, run.result_path, config=run.config, inputs=run.inputs, run=identity)
+
+        self.observer.step("write", write, handed)
         return run.model_copy(update={"departures": tuple(departures)}), summary_text(result)
 
     def _latest(self) -> Run | None:

@@ -62,10 +62,6 @@ def test_reprocess_is_a_flow_with_a_summary_and_without_credentials(site, provid
     assert f"Since run {run.parent}" in artifact["data"]
     this_run = {"id": {"any_": [run.flow_run_id]}}
     assert ask(prefect_server, "flow_runs", flow_runs=this_run)[0]["name"].startswith("net ")
-    stages = {"references", "noise", "detection", "adjustment", "writing"}
-    wait_for(
-        lambda: stages <= {t["name"].rpartition("-")[0] for t in ask(prefect_server, "task_runs", flow_runs=this_run)}
-    )
     assert_prefect_holds_no_secret(prefect_server)
 
 

@@ -16,7 +16,7 @@ from homog.archive import open_result
 from homog.config import Schedule
 from homog.errors import HomogError, HomogWarning
 from homog.routine.health import troubles
-from homog.routine.work import Observer
+from homog.routine.stages import Observer
 from homog.service import run_network, update_network
 
 

@@ -14,7 +14,7 @@ _PLACES = ("source.address", "surroundings.address", "read.stations", "read.hist
 
 
 def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    return _changed(_deciding_settings(old), _deciding_settings(new))
+    return _changed(deciding_settings(old), deciding_settings(new))
 
 
 def changed_provenance(old: xr.Dataset, new: xr.Dataset, station: str | None = None) -> dict[str, list[str]]:
@@ -37,7 +37,7 @@ def describe_decision(decision: Mapping[str, Any]) -> str:
     return f"{decision['action']} {what} at {decision['station']} ({decision['reason']})"
 
 
-def _deciding_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+def deciding_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """What can change a result, under dotted names: of a resolved config, or of the options of `homog adjust`."""
     tables = {table: config.get(table) or {} for table in ("source", "surroundings", "read", "method")}
     tables["reference_grid"] = "given" if config.get("reference_grid") else None

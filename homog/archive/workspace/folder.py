@@ -11,6 +11,7 @@
     pins.json                 the runs that releases were made of
     downloads.json            what the servers said of their files, to ask whether they changed
     surroundings-downloads.json     the same for the surroundings
+    cache/KEY/                what the stages of an unfinished attempt have handed on
     scratch/                  work in progress; whoever takes the lock empties it
 
 Everything is made in scratch/ and renamed into place, so a killed process leaves nothing half-written elsewhere.

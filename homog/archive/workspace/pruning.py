@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from homog.archive.workspace.cache import clear_cache, list_cache
 from homog.archive.workspace.folder import Workspace
 from homog.errors import HomogError
 
@@ -15,6 +16,7 @@ class Pruned(NamedTuple):
     runs: list[str]
     inputs: int
     bytes: int
+    cache_bytes: int = 0  # among those
 
 
 def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
@@ -32,13 +34,16 @@ def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
             f for kind in ("reports", "products") for f in workspace.folder.glob(f"{kind}/*") if f.name not in kept
         ]
         inputs = [file for file in workspace.store.folder.iterdir() if file.name not in needed]
-        freed = sum(map(size_of, old_runs + reports + inputs))
+        cached = sum(map(size_of, list_cache(workspace)))
+        freed = cached + sum(map(size_of, old_runs + reports + inputs))
+        if not dry_run:
+            clear_cache(workspace)
         for path in () if dry_run else old_runs + reports + inputs:
             if path.is_dir():
                 shutil.rmtree(path.rename(workspace.scratch / "pruned"))
             else:
                 path.unlink()
-    return Pruned(sorted(folder.name for folder in old_runs), len(inputs), freed)
+    return Pruned(sorted(folder.name for folder in old_runs), len(inputs), freed, cached)
 
 
 def clear_unused_inputs(workspace: Workspace, *, keep_downloads: bool) -> None:

@@ -38,7 +38,7 @@ def pull_outside(config: Config, workspace: Workspace, inputs: Sequence[Input]) 
         return []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the run reads them again
-        network = read_inputs(config, inputs, workspace.input_path)
+        network = read_inputs(config, inputs, workspace.input_path, "auto")
     files = _pull_surroundings(config.surroundings, config.download, workspace, network) if config.surroundings else []
     if grid := config.reference_grid:
         sha256, size = workspace.store.add([extract_grid(Path(grid), network)])
@@ -56,7 +56,7 @@ def _pull_surroundings(
         source = around.source(variables_of(network))
         files = pull_source(source, download, workspace, "surroundings-downloads.json", near=near)
     except HomogError as error:
-        raise HomogError(f"[surroundings]: {error}") from None
+        raise type(error)(f"[surroundings]: {error}") from None
     return [file | {"name": _FOLDER + file["name"], "role": _ROLES[file["role"]]} for file in files]
 
 

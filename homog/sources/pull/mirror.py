@@ -22,6 +22,10 @@ _MEMBERS_TO_PEEK_AT = 100
 _BYTES_TO_PEEK_AT = 500_000_000
 
 
+class UnavailableError(HomogError):
+    """A server has failed in a way that may pass."""
+
+
 class NotFoundError(HomogError):
     """The source answers, and has no such file."""
 

@@ -23,7 +23,7 @@ import httpx
 from homog._version import __version__
 from homog.errors import HomogError
 from homog.sources.pull.addresses import redact, split_address
-from homog.sources.pull.mirror import CHUNK_BYTES, NotFoundError
+from homog.sources.pull.mirror import CHUNK_BYTES, NotFoundError, UnavailableError
 from homog.sources.pull.proxies import LOGIN_WANTED, Route
 from homog.sources.pull.settings import Download
 from homog.sources.pull.store import Input, Role, Store
@@ -131,7 +131,7 @@ class WebMirror:
                 wait = min(wait, _LONGEST_WAIT_SECONDS)
                 log.warning("%s: %s; trying again in %g s", address, cause, wait)
                 sleep(wait)
-        raise HomogError(f"{address}: {cause}. Gave up after {number} attempt{'s' if number > 1 else ''}.")
+        raise UnavailableError(f"{address}: {cause}. Gave up after {number} attempt{'s' if number > 1 else ''}.")
 
     def _url(self, name: str) -> str:
         return f"{self._base}/{quote(name)}{'?' if self._query else ''}{self._query}"
