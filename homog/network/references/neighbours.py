@@ -18,7 +18,7 @@ from homog.network.neighbourhoods import map_state
 from homog.network.references.departures import comparable
 from homog.network.references.kriging import kriging_weights
 from homog.network.references.mutual import Choice, made_mutual
-from homog.network.state import Block, Mark, State, by_calendar_month, offered, ratio
+from homog.network.state import Block, State, by_calendar_month, offered, ratio
 from homog.schema import Status
 
 
@@ -49,7 +49,7 @@ def choose_neighbours(state: State, banned: np.ndarray) -> State:
     # A station with too few neighbours keeps its breaks, so those who chose it must choose again.
     while (state.stations.status == Status.ADJUSTED).any():  # each turn sets at least one aside
         rows, near = _with_candidates(state, present, banned)
-        choice, months, most = map_state(_choose, near, with_outliers=True)
+        choice, months, most = map_state(_choose, near)
         lonely = near.stations.tested & (months < state.method.min_months)
         # Fewer than three stations cannot show a grid's own steps, and it is taken at its word.
         lonely |= near.stations.tested & near.stations.gridded & (most < 3)
@@ -88,7 +88,7 @@ def _with_candidates(state: State, present: _Presence, banned: np.ndarray) -> tu
 def _without_bystanders(state: State) -> State:
     """A frozen station needs no neighbours, and is needed only as one."""
     frozen = state.stations.frozen
-    if not frozen.any():
+    if frozen.all() or not frozen.any():
         return state
     position = np.where(frozen[:, None, None], -1, state.neighbours.position)
     neighbours = state.neighbours._replace(position=position, weight=state.neighbours.weight * (position >= 0))
@@ -96,7 +96,7 @@ def _without_bystanders(state: State) -> State:
 
 
 def _presence(adjusted: np.ndarray, mark: np.ndarray) -> _Presence:
-    both = adjusted, offered(adjusted, mark, Mark.COPIED)
+    both = adjusted, offered(adjusted, mark)
     return _Presence(*(np.isfinite(one).reshape(len(one), -1, DECADE).mean(2) for one in both))
 
 
@@ -108,7 +108,8 @@ def _nearest(state: State, choosing: np.ndarray, present: _Presence, banned: np.
     count = state.model.candidates * state.method.neighbours + 1
     candidates = np.full((*present.reported.shape, count), -1, np.int32)
     for decade in range(candidates.shape[1]):
-        pool = np.flatnonzero(serves & ~gridded & (present.offered[:, decade] >= state.model.least_presence))
+        share = present.offered[:, decade] * (serves & ~gridded)
+        pool = np.flatnonzero((share > 0) & (share >= state.model.least_presence * share.max()))
         rows = np.flatnonzero(choosing & serves & (present.reported[:, decade] > 0))
         if len(pool):
             chord, nearest = KDTree(points[pool]).query(points[rows], count)
