@@ -39,5 +39,6 @@ class CachedStages(Stages):
     def open(self, handed: Path) -> Any:
         if handed not in self._opened:
             self._opened.clear()
-            self._opened[handed] = self._cache.read(handed)
+            # The result is written by this process.
+            self._opened[handed] = self._cache.read(handed, for_workers=handed.name != "adjust")
         return self._opened[handed]

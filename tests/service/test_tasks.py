@@ -139,14 +139,13 @@ def test_other_content_or_settings_and_force_are_not_served_from_the_cache(new_s
 
 
 def test_a_pull_is_tried_again_unless_the_fault_will_stay(site, flows, provider):
-    provider.victim = "tmax"
-    provider.faults = [503] * 5
-    assert flows.list_states(flows.call("run", site, source=provider.url), ["pull"]) == ["Completed"]
-    provider.victim = "stations.txt"
     provider.faults = [404] * 2
     flows.call("run", site, source=provider.url)
     assert "404" in flows.said
     assert provider.faults == [404]
+    provider.faults = [503] * 5  # one more than a file has tries
+    assert flows.list_states(flows.call("run", site, source=provider.url), ["pull"]) == ["Completed"]
+    assert not provider.faults
 
 
 def test_without_prefect_no_cache_is_written(new_site, monkeypatch):

@@ -112,8 +112,9 @@ class Cache:
             remove_quietly(self.folder / stage)
             return draft.rename(self.folder / stage).relative_to(self.workspace.folder)
 
-    def read(self, path: Path) -> Any:
-        load = partial(self._load_array, {})
+    def read(self, path: Path, *, for_workers: bool) -> Any:
+        """Arrays in Zarr are read lazily, but are sent at once to remote workers that are to work on them."""
+        load = partial(self._load_array, {}, for_workers)
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, stored: _Array | str) -> Any:
@@ -122,22 +123,20 @@ class Cache:
         with (self.workspace.folder / path / "value.pickle").open("rb") as file:
             return Unpickler(file).load()
 
-    def _load_array(self, loaded: dict[str, Any], stored: _Array | str) -> Any:
+    def _load_array(self, loaded: dict[str, Any], for_workers: bool, stored: _Array | str) -> Any:
         if isinstance(stored, str):
             return self._inherited()[stored]
         if stored.token not in loaded:
-            loaded[stored.token] = self._read_array(stored)
+            loaded[stored.token] = self._read_array(stored, for_workers)
         return loaded[stored.token]
 
-    def _read_array(self, stored: _Array) -> Any:
+    def _read_array(self, stored: _Array, for_workers: bool) -> Any:
         in_zarr = isinstance(stored.blocks[0], str)
         chunks = [_CachedChunk(self.folder / name) for name in stored.blocks] if in_zarr else stored.blocks
         name = f"{OWN_FILE if in_zarr else 'handed'}-{uuid4().hex}"
         array = from_chunks(chunks, stored.shapes, stored.dtype, name)
-        workers = current_workers()
-        if in_zarr and workers.store and not workers.see_own_files:
-            # Else every step on it would stay on this machine.
-            array = map_blocks(_copy, array)["values"]
+        if in_zarr and for_workers and not current_workers().see_own_files:
+            array = _send(array, stored.shapes)
         if stored.station_axis:
             array = np.moveaxis(array, 0, stored.station_axis)
         if in_zarr:
@@ -161,6 +160,16 @@ def _write_array(array: Any, draft: Path, stage: str) -> _Array:
         rows = min(max(_BYTES_AT_ONCE // values[0].nbytes, 1), len(values))
         zarr.create_array(str(draft / name), data=values, chunks=(rows, *values.shape[1:]), compressors=None)
     return _Array(token, axis, array.dtype, shapes, [f"{stage}/{name}" for name in names])
+
+
+def _send(array: Any, shapes: list[tuple[int, ...]]) -> Any:
+    """To remote workers, a block at a time. Else every step on the array would stay on this machine."""
+    workers = current_workers()
+    if workers.store or not workers.client:
+        return map_blocks(_copy, array)["values"]
+    blocks = (chunks_of(array, [number])[0] for number in range(len(shapes)))
+    chunks = [(np.asarray, workers.client.scatter(block, hash=False)) for block in blocks]
+    return from_chunks(chunks, shapes, array.dtype, f"sent-{uuid4().hex}")
 
 
 def _copy(values: np.ndarray) -> dict[str, np.ndarray]:
