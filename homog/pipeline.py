@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -20,14 +22,20 @@ from homog.sequence.stamp import messages_of
 
 __all__ = ["homogenize", "reprocess", "update"]
 
+RunStage = Callable[..., Any]  # takes a stage's name, its function, and what the stage before it handed on
 
-def _fit_and_apply(network: Network, progress: Progress) -> xr.Dataset:
-    references = choose_references(network, progress)
-    noise = estimate_noise(network, references, progress)
-    del references  # a large network has no room for two states
-    fitted = detect_breaks(network, noise, progress)
-    del noise
-    result = adjust(network, fitted, progress)
+
+def fit_and_apply(network: Network, progress: Progress, run: RunStage) -> Any:
+    """The stages that follow the preparation. The flows `run` each as a task, which hands on a path."""
+    # What is handed on has one name, as a large network has no room for two states.
+    handed = run("references", partial(choose_references, network, progress=progress))
+    handed = run("noise", partial(estimate_noise, network, progress=progress), handed)
+    handed = run("detect", partial(detect_breaks, network, progress=progress), handed)
+    return run("adjust", partial(adjust, network, progress=progress), handed)
+
+
+def _result_of(network: Network, progress: Progress | None) -> xr.Dataset:
+    result = fit_and_apply(network, progress or no_progress, lambda name, stage, *handed: stage(*handed))
     for message in messages_of(result, network):
         warnings.warn(message, HomogWarning, stacklevel=3)
     return result
@@ -58,7 +66,7 @@ def homogenize(
     with open_workers(compute, chunked_values(dataset)):
         progress("Preparing", 0.0)
         network = prepare_run(dataset, variable, method or Method(), decisions, surroundings, reference_grid)
-        return _fit_and_apply(network, progress)
+        return _result_of(network, progress)
 
 
 def reprocess(
@@ -76,7 +84,7 @@ def reprocess(
     """
     with open_workers(compute, chunked_values(records)):
         network = prepare_reprocessing(records, previous, station_ids, method or Method(), decisions)
-        return _fit_and_apply(network, progress or no_progress)
+        return _result_of(network, progress)
 
 
 def update(
@@ -97,4 +105,4 @@ def update(
     """
     with open_workers(compute, chunked_values(records)):
         network = prepare_update(records, previous, method or Method(), decisions, surroundings, reference_grid)
-        return _fit_and_apply(network, progress or no_progress)
+        return _result_of(network, progress)

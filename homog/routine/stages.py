@@ -60,18 +60,13 @@ class Observer:
         return Stages()
 
 
-def fit_and_apply(stages: Stages, handed: Any, progress: Progress) -> Any:
+def run_stages(stages: Stages, prepared: Any, progress: Progress) -> Any:
     """From what `prepare` handed on to what `adjust` does."""
-    from homog.sequence.apply import adjust
-    from homog.sequence.fit import choose_references, detect_breaks, estimate_noise
+    from homog.pipeline import fit_and_apply
     from homog.sequence.stamp import messages_of
 
-    network = stages.open(handed).network
-    # Under one name, as a large network has no room for two states.
-    handed = stages.run("references", lambda prepared: choose_references(prepared.network, progress), handed)
-    handed = stages.run("noise", lambda references: estimate_noise(network, references, progress), handed)
-    handed = stages.run("detect", lambda noise: detect_breaks(network, noise, progress), handed)
-    handed = stages.run("adjust", lambda fitted: adjust(network, fitted, progress), handed)
+    network = stages.open(prepared).network
+    handed = fit_and_apply(network, progress, stages.run)
     give_warnings([HomogWarning(message) for message in messages_of(stages.open(handed), network)])
     return handed
 

@@ -34,7 +34,7 @@ from homog.fingerprint import method_fingerprint
 from homog.netcdf_names import netcdf_file
 from homog.options import Decision
 from homog.routine.recording import Recorder, recorded
-from homog.routine.stages import Observer, Prepared, Stages, fit_and_apply, give_warnings, holding_warnings
+from homog.routine.stages import Observer, Prepared, Stages, give_warnings, holding_warnings, run_stages
 from homog.routine.watch import departing_stations
 from homog.schema import station_positions, variables_of
 from homog.sequence.changes import newly_decided
@@ -231,7 +231,7 @@ class Work:
         self.observer.progress(stage, done)
 
     def _write(self, run: Run, begun: Begun) -> tuple[Run, str]:
-        handed = fit_and_apply(begun.stages, begun.handed, self._computing)
+        handed = run_stages(begun.stages, begun.handed, self._computing)
         result = begun.stages.open(handed)
         self.notes += json.loads(result.attrs.pop("waiting", "[]"))
         self._advance("Watching the newest months", 0.9)

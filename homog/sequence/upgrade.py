@@ -8,7 +8,7 @@ import xarray as xr
 from homog.days.distribution import with_shapes_as_they_are
 from homog.network.stored import has_fit, with_uncut_adjustment
 from homog.options import Method
-from homog.schema import is_multiplicative, monthly_view, records_of, station_positions, variables_of
+from homog.schema import break_table, is_multiplicative, monthly_view, records_of, station_positions, variables_of
 from homog.sequence.fit import choose_references, detect_breaks, estimate_noise
 from homog.sequence.network import Network, Targets
 from homog.sequence.targets import applied_decisions
@@ -36,10 +36,13 @@ def with_fit(result: xr.Dataset) -> xr.Dataset:
 
 
 def _latest_adjustments(published: xr.Dataset, name: str) -> np.ndarray:
-    """None, unless an analyst chose another period to adjust to: then those of the last year."""
+    """None, unless an analyst chose another period to adjust to: then those of its latest segment's last year."""
     latest = np.full((published.sizes["station"], 12), is_multiplicative(published, name), np.float32)
     chosen = [d.station for d in applied_decisions(published) if d.action == "adjust_to" and d.variable in (None, name)]
-    last_year = published[f"{name}_adjustment"].isel(time=slice(-12, None))
-    for row in station_positions(published, chosen):
-        latest[row, last_year["time"].dt.month.values - 1] = last_year[row].values
+    breaks = break_table(published, name)
+    for station, row in zip(chosen, station_positions(published, chosen), strict=True):
+        last_year = published[f"{name}_adjustment"][row, -12:]
+        start = breaks["time"][breaks["station_id"] == station].max()
+        adjustments = np.where(last_year["time"].to_index() < start, last_year.values[-1], last_year.values)
+        latest[row, last_year["time"].dt.month.values - 1] = adjustments
     return latest

@@ -29,8 +29,6 @@ from homog.blocks.tasks import OWN_FILE, chunks_of, from_chunks
 from homog.blocks.workers import current_workers
 from homog.sources.pull.store import sha256_of
 
-_BYTES_AT_ONCE = 1 << 20  # in one of Zarr's own chunks: a neighbour's block is seldom wanted whole
-
 
 def list_cache(workspace: Workspace) -> list[Path]:
     """Only what has a key for its name: beside an earlier version's workspace, `cache` may be somebody's own."""
@@ -152,13 +150,9 @@ def _write_array(array: Any, draft: Path, stage: str) -> _Array:
     if not current_workers().spills or array.ndim < 2 or not array.size:
         return _Array(token, axis, array.dtype, shapes, chunks_of(array))
 
-    import zarr
-
     names = [f"{token}/{number}" for number in range(len(shapes))]
     for number, name in enumerate(names):
-        (values,) = chunks_of(array, [number])
-        rows = min(max(_BYTES_AT_ONCE // values[0].nbytes, 1), len(values))
-        zarr.create_array(str(draft / name), data=values, chunks=(rows, *values.shape[1:]), compressors=None)
+        StoredChunk(chunks_of(array, [number])[0], draft / name)
     return _Array(token, axis, array.dtype, shapes, [f"{stage}/{name}" for name in names])
 
 
