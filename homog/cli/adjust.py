@@ -93,6 +93,7 @@ skip_checks_option = click.option(
 @click.option("--workers", type=int, help="Threads, or local workers; one a core by default.")
 @click.option("--chunk-size", type=int, help="Stations in one task.")
 @click.option("--memory-limit", metavar="SIZE", help="Memory of each local worker, such as 4GB.")
+@click.option("--store", metavar="DIR", help="A folder that all workers see, to hold the series while they work.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
 def adjust(
     data: tuple[Path, ...],

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +46,7 @@ RULES = {
     Check.FALSE_ZEROS: Rule(rain.false_zeros, RAIN),
 }
 _SCREENS = (Check.NEIGHBOURS, Check.UNSUPPORTED_RAIN)  # what `screen_outliers` turns off
+_ONE_THREAD = Lock()  # months are so few that several threads would only pass the interpreter to and fro
 
 
 def check_records(
@@ -115,12 +118,13 @@ def _check(
     found = {f"{name}_flag": flags[name][block.own] & ~np.int16(Flag.FAILED_CHECK) for name in names}
     shape = len(block.own), len(network.time)
     found |= {name + end: np.zeros(shape, np.int8) for name in names for end in CHECK_SUFFIXES}
-    for row, station in network.own_by_place():
-        for name, check, steps, causes in _failures(network, station, names, rules):
-            found[f"{name}_check"][row, steps] = check
-            found[f"{name}_check_cause"][row, steps] = causes
-            is_accepted = named_steps(accepted, network.ids[station], name, network.time)[steps]
-            found[f"{name}_flag"][row, steps[~is_accepted]] |= int(Flag.FAILED_CHECK)
+    with nullcontext() if network.daily else _ONE_THREAD:
+        failures = [(*own, *one) for own in network.own_by_place() for one in _failures(network, own[1], names, rules)]
+    for row, station, name, check, steps, causes in failures:
+        found[f"{name}_check"][row, steps] = check
+        found[f"{name}_check_cause"][row, steps] = causes
+        is_accepted = named_steps(accepted, network.ids[station], name, network.time)[steps]
+        found[f"{name}_flag"][row, steps[~is_accepted]] |= int(Flag.FAILED_CHECK)
     return found
 
 

@@ -15,8 +15,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from homog.blocks import workers
 from homog.errors import HomogError, shortened
-from homog.sources import store
 from homog.sources.files.archives import Source, files_under, sources_in
 from homog.sources.files.fixed import Lines
 from homog.sources.formats import TABLE, format_of
@@ -100,7 +100,7 @@ class Findings:
 
     def _keep(self, block: Block, request: Request) -> None:
         self.values += block.values.size
-        if request.lazy and not self.shelf and self.values > store.MOST_IN_MEMORY:
+        if request.lazy and not self.shelf and self.values > workers.MOST_IN_MEMORY:
             self.shelf = Shelf()
             self.blocks = [self.shelf.put(earlier) for earlier in self.blocks]
         self.blocks.append(self.shelf.put(block) if self.shelf else block)

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from homog.blocks import scratch
+from homog.blocks import scratch, workers
 from homog.errors import HomogError, suggestion
 from homog.schema import make_records
-from homog.sources import grid, limits, store
+from homog.sources import grid, limits
 from homog.sources.collect import Findings, Inputs, collect, histories_beside, listed, name_of
 from homog.sources.declarations import check_bounds, is_the_known_one
 from homog.sources.files.archives import describe_input
@@ -141,7 +141,7 @@ def records_of(findings: Findings, request: Request, stations: Inputs | None, hi
     frequency = grid.frequency_of(findings.blocks)
     grid.refuse_almost_empty(findings.name, findings.blocks, len(ids), time)
     cells = len(ids) * len(time) * len(variables)
-    lazy = cells > store.MOST_IN_MEMORY if request.lazy == "auto" else request.lazy
+    lazy = cells > workers.MOST_IN_MEMORY if request.lazy == "auto" else request.lazy
     if lazy and request.lazy == "auto":  # as the commands ask, which go on to homogenize
         scratch.require_space(grid.BYTES_A_VALUE_IN_A_RUN * cells, f"a run on {findings.name}")
     elif lazy:

@@ -13,7 +13,6 @@ from xarray.backends.locks import HDF5_LOCK
 from homog.blocks import scratch
 from homog.blocks.mapping import VALUES_AT_ONCE
 from homog.blocks.tasks import OWN_FILE
-from homog.blocks.workers import MOST_IN_MEMORY as MOST_IN_MEMORY
 from homog.netcdf_names import netcdf_file
 from homog.sources.parts import Block
 

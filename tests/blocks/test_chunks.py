@@ -21,7 +21,6 @@ from homog.pipeline import reprocess, update
 from homog.quality import check_records
 from homog.schema import make_records
 from homog.simulate import Scenario, simulate_network
-from homog.sources import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::homog.HomogWarning")
 
@@ -155,7 +154,7 @@ def test_a_run_of_checks_leaves_its_neighbours_series_to_no_garbage_collector():
 
 @pytest.mark.parametrize("layout", ["long", "station first", "time first"])
 def test_lazy_records_are_those_read_into_memory(tmp_path, monkeypatch, layout):
-    monkeypatch.setattr(store, "MOST_IN_MEMORY", 1000)
+    monkeypatch.setattr(workers, "MOST_IN_MEMORY", 1000)
     monkeypatch.setattr("homog.sources.grid._VALUES_AT_ONCE", 900)
     monkeypatch.setattr("homog.sources.formats.netcdf._VALUES_AT_ONCE", 700)
     records = monthly()
@@ -173,7 +172,7 @@ def test_lazy_records_are_those_read_into_memory(tmp_path, monkeypatch, layout):
 
 
 def test_a_contradiction_among_shelved_blocks_names_both_places(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "MOST_IN_MEMORY", 1)
+    monkeypatch.setattr(workers, "MOST_IN_MEMORY", 1)
     for name, value in (("a", 1.5), ("b", 2.5)):
         (tmp_path / f"{name}.csv").write_text(f"station,year,month,tmax\nA,1950,1,3\nA,1950,2,{value}\n")
     with pytest.raises(HomogError, match=r"b\.csv, line 3: two different values .* 1\.5 in .*a\.csv, line 3"):

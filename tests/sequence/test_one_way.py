@@ -127,7 +127,7 @@ def first_run(request, tmp_path_factory):
 def site(first_run, tmp_path, monkeypatch):
     earlier, _ = first_run
     if earlier.label == "chunked":
-        monkeypatch.setattr("homog.sources.store.MOST_IN_MEMORY", 0)
+        monkeypatch.setattr("homog.blocks.workers.MOST_IN_MEMORY", 0)
     return Site(Path(shutil.copytree(earlier.folder, tmp_path / "site")), earlier.label)
 
 

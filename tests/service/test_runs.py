@@ -32,7 +32,7 @@ def test_a_result_says_where_it_came_from(site):
 
 def test_a_network_too_large_for_memory_gives_the_same_run(site, monkeypatch):
     first = site.workspace.latest()
-    monkeypatch.setattr("homog.sources.store.MOST_IN_MEMORY", 100)
+    monkeypatch.setattr("homog.blocks.workers.MOST_IN_MEMORY", 100)
     monkeypatch.setattr("homog.sources.grid.fill", None)
     again = run_network(site.job(), force=True).run
     assert open_result(again.result_path).equals(open_result(first.result_path))

@@ -30,8 +30,8 @@ for line in sys.stdin:
         heard = stack.enter_context(warnings.catch_warnings(record=True))
         if writing:
             stack.enter_context(patch("homog.routine.work.write_result", side_effect=WRITING[writing]))
-        for module in ("homog.sources.store", "homog.blocks.workers") if large else ():
-            stack.enter_context(patch(f"{module}.MOST_IN_MEMORY", 100))
+        if large:
+            stack.enter_context(patch("homog.blocks.workers.MOST_IN_MEMORY", 100))
         state = FLOWS[kind](**parameters, return_state=True)
     said = "\\n".join([state.message or "", *(str(warning.message) for warning in heard)])
     print(json.dumps([str(state.state_details.flow_run_id), said]), flush=True)

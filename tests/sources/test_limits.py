@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from homog import HomogError, read
-from homog.sources import limits, store
+from homog.blocks import workers
+from homog.sources import limits
 
 
 def table(stations, values_each, years=100):
@@ -42,7 +43,7 @@ def test_the_disk_must_hold_the_whole_run_where_it_is_chosen_for_one(monkeypatch
     rows = table(10, 120, years=10)
     disk = SimpleNamespace(free=45 * len(rows) - 1)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: disk)
-    monkeypatch.setattr(store, "MOST_IN_MEMORY", 100)
+    monkeypatch.setattr(workers, "MOST_IN_MEMORY", 100)
     with pytest.raises(HomogError, match=r"a run on DataFrame needs .* Set TMPDIR"):
         read(rows, lazy="auto")
     assert read(rows, lazy=True).tavg.chunks

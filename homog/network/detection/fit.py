@@ -17,8 +17,7 @@ from homog.network.terms import annual_cycle, harmonics
 CERTAIN = 1e12  # the odds of a break that an analyst has forced
 _LATE = np.arange(CELL, dtype=np.float32) / CELL  # how much of its cell has passed before a month
 
-_LATE_SUMS = np.triu(np.ones((CELL, CELL), np.float32)) * _LATE[:, None]
-_EARLY_SUMS = np.triu(np.ones((CELL, CELL), np.float32)) - _LATE_SUMS
+_RUNNING_SUMS = np.triu(np.ones((CELL, CELL), np.float32))
 
 
 class Likelihood(NamedTuple):
@@ -115,8 +114,8 @@ def by_month(terms: np.ndarray, step_square: np.ndarray) -> np.ndarray:
     terms = np.moveaxis(terms, 2, 0)
     gain = np.diff(terms, prepend=terms[..., :1]) / variance
     next_gain = np.concatenate([gain[..., 1:], gain[..., -1:]], axis=2)
-    # Sums within cells are products with a triangle, which are many times faster than running sums.
-    within = gain[..., None] * (square @ _EARLY_SUMS) + next_gain[..., None] * (square @ _LATE_SUMS)
+    steps = square * (np.stack([gain, next_gain], axis=-1) @ np.array([1 - _LATE, _LATE]))
+    within = steps @ _RUNNING_SUMS  # many times faster than `cumsum`
     within += (terms[..., :1] + np.cumsum(within[..., -1], axis=2) - within[..., -1])[..., None]
     return within.reshape(len(terms), *step_square.shape)
 

@@ -33,15 +33,20 @@ class Comparison(NamedTuple):
 
 
 def compare(block: Block) -> Comparison:
+    own = block.own
+    weighted_sum = WeightedSum(block.local(own.neighbours.position), own.neighbours.weight)
     weight = month_weights(block.adjusted, block.wetness)
-    neighbours = block.own.neighbours
-    mean = WeightedSum(block.local(neighbours.position), neighbours.weight)
-    support = mean(weight)
-    known = np.fmax(block.adjusted, 0) + np.fmin(block.adjusted, 0)  # zero for NaN, at a third of the cost of `where`
-    reference = ratio(mean(weight * known if block.wetness.size else known), support)
-    departure = block.own.adjusted - reference - in_months(block.own.offset)
-    own_weight = month_weights(block.own.adjusted, block.own.wetness)
-    return Comparison(np.where(own_weight > 0, departure, 0), reference, support, own_weight)
+    support = weighted_sum(weight)
+    known = _only(weight > 0, block.adjusted)
+    reference = ratio(weighted_sum(weight * known if own.multiplicative else known), support)
+    departure = own.adjusted - reference - in_months(own.offset)
+    own_weight = month_weights(own.adjusted, own.wetness)
+    return Comparison(_only(own_weight > 0, departure), reference, support, own_weight)
+
+
+def _only(kept: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Zero elsewhere, for NaN too. On the bits, this takes a fraction of the time of `np.where`."""
+    return (series.astype(np.float32, copy=False).view(np.int32) * kept).view(np.float32)
 
 
 def comparable(block: Block, neighbour: np.ndarray) -> np.ndarray:

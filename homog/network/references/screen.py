@@ -15,17 +15,19 @@ def outliers(block: Block, rows: np.ndarray, series: np.ndarray, precision: np.n
     usual_limit = model.rain_outlier if own.multiplicative else model.outlier
     limit = usual_limit if own.method.screen_outliers else model.gross_outlier
     compared = precision[rows] > 0
-    row, month = np.nonzero(compared)
-    row, x, scale = rows[row], series[rows][compared], np.sqrt(precision[rows][compared])
+    place = np.flatnonzero(compared)
+    x, weight = series[rows].take(place), precision[rows].take(place)
     jump = np.abs(np.diff(x, prepend=x[:1], append=x[-1:]))
-    at = np.flatnonzero(np.maximum(jump[1:], jump[:-1]) * scale > limit / 2) if len(x) else row
+    at = np.flatnonzero(np.maximum(jump[1:], jump[:-1]) ** 2 * weight > (limit / 2) ** 2) if len(x) else place
 
     # A running median follows a step, so the months beside a break are safe.
     window = at[:, None] + np.arange(-model.outlier_window, model.outlier_window + 1)
     inside = window.clip(0, len(x) - 1)
-    median = median_of(np.where((inside == window) & (row[inside] == row[at, None]), x[inside], np.nan).T)
-    far = np.abs(x[at] - median) * scale[at] > limit
-    row, month, sign, median = row[at[far]], month[at[far]], np.sign(x[at] - median)[far], median[far]
+    row, month = np.divmod(place[at], series.shape[1])
+    is_own = (inside == window) & (place[inside] // series.shape[1] == row[:, None])
+    median = median_of(np.where(is_own, x[inside], np.nan).T)
+    far = np.abs(x[at] - median) * np.sqrt(weight[at]) > limit
+    row, month, sign, median = rows[row[far]], month[far], np.sign(x[at] - median)[far], median[far]
 
     neighbour = block.local(own.neighbours.position[row, month // DECADE])
     value = own.adjusted[row, month] + own.level[row, month] - median
