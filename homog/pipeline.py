@@ -15,10 +15,11 @@ from homog.blocks.stations import chunked_values
 from homog.errors import HomogWarning
 from homog.options import Compute, Decision, Method
 from homog.sequence.apply import adjust
-from homog.sequence.fit import choose_references, detect_breaks, estimate_noise
+from homog.sequence.fit import choose_references, estimate_noise, fit_adjustments
 from homog.sequence.network import Network, Progress, no_progress
 from homog.sequence.prepare import prepare_reprocessing, prepare_run, prepare_update
 from homog.sequence.stamp import messages_of
+from homog.sequence.targets import applied_decisions, applied_method
 
 __all__ = ["homogenize", "reprocess", "update"]
 
@@ -27,10 +28,10 @@ RunStage = Callable[..., Any]  # takes a stage's name, its function, and what th
 
 def fit_and_apply(network: Network, progress: Progress, run: RunStage) -> Any:
     """The stages that follow the preparation. The flows `run` each as a task, which hands on a path."""
-    # What is handed on has one name, as a large network has no room for two states.
+    # States, then states with their noise, then adjustments: under one name, as a large network has no room for two.
     handed = run("references", partial(choose_references, network, progress=progress))
     handed = run("noise", partial(estimate_noise, network, progress=progress), handed)
-    handed = run("detect", partial(detect_breaks, network, progress=progress), handed)
+    handed = run("detect", partial(fit_adjustments, network, progress=progress), handed)
     return run("adjust", partial(adjust, network, progress=progress), handed)
 
 
@@ -83,7 +84,7 @@ def reprocess(
     variable that no change of data or decisions reaches. Two stations with no third are redone together.
     """
     with open_workers(compute, chunked_values(records)):
-        network = prepare_reprocessing(records, previous, station_ids, method or Method(), decisions)
+        network = prepare_reprocessing(records, previous, station_ids, method or applied_method(previous), decisions)
         return _result_of(network, progress)
 
 
@@ -92,17 +93,20 @@ def update(
     previous: xr.Dataset,
     *,
     method: Method | None = None,
-    decisions: Sequence[Decision] = (),
+    decisions: Sequence[Decision] | None = None,
     surroundings: xr.Dataset | None = None,
     reference_grid: xr.Dataset | None = None,
     progress: Progress | None = None,
     compute: Compute | None = None,
 ) -> xr.Dataset:
-    """`previous` with the values that `records` add, correct or withdraw. `method` and `decisions` are its own.
+    """`previous` with the values that `records` add or correct, and without those that they lack.
 
     They are checked, and adjusted by the Fit in `previous`. Every other value stays. New stations, and values from
     before the result's first date, wait for a full run. The surroundings and the grid are brought up to date likewise.
+    `method` and `decisions` are those that `previous` was made with, which it gives itself by default.
     """
+    method = method or applied_method(previous)
+    decisions = applied_decisions(previous) if decisions is None else decisions
     with open_workers(compute, chunked_values(records)):
-        network = prepare_update(records, previous, method or Method(), decisions, surroundings, reference_grid)
+        network = prepare_update(records, previous, method, decisions, surroundings, reference_grid)
         return _result_of(network, progress)

@@ -133,22 +133,32 @@ def _usable(
 
 def _stations(records: xr.Dataset, usable: _Usable, model: Model, start: Start | None) -> Stations:
     row = np.arange(records.sizes["station"])
+    none = np.zeros(len(row), bool)
     point = on_sphere(records["lat"].values, records["lon"].values)
-    gridded = records["origin"].values == Origin.GRID if "origin" in records.coords else row < 0
+    gridded = records["origin"].values == Origin.GRID if "origin" in records.coords else none
     status = usable.status.copy()
     status[(status == Status.ADJUSTED) & _misplaced_twins(usable.fingerprint, point, model) & ~gridded] = (
         Status.DUPLICATE
     )
     serves = status == Status.ADJUSTED
     status[records["reference_only"].values == 1] = Status.REFERENCE_ONLY
-    frozen = ~np.isin(row, start.rows) if start else row < 0
+    frozen = ~np.isin(row, start.rows) if start else none
     if start:
         status[frozen] = start.fit.status[frozen]
         was_fitted = (status == Status.UNSETTLED) & (start.fit.prior is not None)
         serves &= ~frozen | (status <= Status.REFERENCE_ONLY) | was_fitted
-    nowhere = row < 0
-    elevation = records["elevation"].values
-    return Stations(row, point, elevation, status, serves, gridded, frozen, nowhere, usable.fingerprint, nowhere)
+    return Stations(
+        row=row,
+        point=point,
+        elevation=records["elevation"].values,
+        status=status,
+        serves=serves,
+        gridded=gridded,
+        frozen=frozen,
+        copying=none,
+        fingerprint=usable.fingerprint,
+        is_fitted=none,
+    )
 
 
 def _copies(usable: _Usable, stations: Stations, multiplicative: bool, repeats: int) -> list[Copy]:

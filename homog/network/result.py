@@ -66,7 +66,6 @@ def result_of(records: xr.Dataset, name: str, solution: Solution, earlier: Fit |
         latest=np.full((len(own), 12), state.multiplicative, np.float32),
         offset=state.offset[own],
         reference_variance=found.reference_variance[own],
-        adjustment=series["fit_level"],  # until `with_uncut_adjustment` knows it
         **{field: series.pop(f"fit_{field}") for field in ("level", "cycle", "outlier")},
     )
     parts: dict[str, Any] = {key: (GRID, values) for key, values in series.items()}

@@ -31,7 +31,10 @@ class _Series(NamedTuple):
 def resumed(state: State, start: Start) -> State:
     """A first state with the Fit's errors taken out, but at the stations that start afresh."""
     fit, stations = start.fit, state.stations
-    is_fitted = stations.frozen | (not start.refits) | (fit.fingerprint[stations.row] == stations.fingerprint)
+    is_the_same = (fit.fingerprint[stations.row] == stations.fingerprint) & (
+        fit.status[stations.row] == stations.status
+    )
+    is_fitted = stations.frozen | is_the_same | (not start.refits)
     normals = np.where(is_fitted[:, None], fit.normals[stations.row], state.normals)
     drift = fit.drift[stations.row]
     stored = take({"level": fit.level, "cycle": fit.cycle, "outlier": fit.outlier}, stations.row)
@@ -54,7 +57,7 @@ def _resume(
     drift: np.ndarray,
     is_fitted: np.ndarray,
 ) -> _Series:
-    level, cycle, outlier = (series * is_fitted[:, None] for series in stored.values())
+    level, cycle, outlier = (stored[key] * is_fitted[:, None] for key in ("level", "cycle", "outlier"))
     adjusted = anomaly - level - cycle - drift[:, None] * drift_time(anomaly.shape[1])
     by_calendar_month(adjusted)[:] += baseline[:, None]
     return _Series(adjusted, mark | (outlier != 0) * np.uint8(Mark.OUTLIER), level, cycle)

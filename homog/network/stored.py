@@ -8,7 +8,9 @@ here, and so a station that is redone gets them anew.
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from functools import partial
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +20,8 @@ from homog.blocks import Large, map_blocks
 from homog.network.marks import months_inside
 from homog.network.model import CELL
 from homog.network.state import DatedCampaigns, Prior
-from homog.schema import variables_of
 
+OUTDATED = 0  # the fingerprint of a station whose months an update has changed
 MONTHS = ("station", "fit_month")
 _DIMENSIONS = {
     "status": ("station",),
@@ -29,7 +31,7 @@ _DIMENSIONS = {
     "latest": ("station", "fit_calendar_month"),
     "offset": ("station", "fit_cell", "fit_term"),
     "reference_variance": ("station", "fit_cell"),
-    **dict.fromkeys(("level", "cycle", "outlier", "adjustment"), MONTHS),
+    **dict.fromkeys(("level", "cycle", "outlier"), MONTHS),
 }
 
 
@@ -47,11 +49,17 @@ class Fit(NamedTuple):
     level: Large
     cycle: Large
     outlier: Large  # int8
-    adjustment: Large  # as it is applied, before any bound has cut it, or the days have moved it
 
     def variables(self, name: str) -> dict[str, Any]:
         arrays = {f"{name}_fit_{field}": (dims, getattr(self, field)) for field, dims in _DIMENSIONS.items()}
         return arrays | {f"{name}_fit_status": ("station", self.status, {"prior": _as_text(self.prior)})}
+
+
+def axes_of(result: xr.Dataset) -> str:
+    """A Fit counts stations and time by position, so it serves no result that was cut down."""
+    first, last = result["time"].values[[0, -1]].astype("datetime64[D]")
+    ids = sha256("\n".join(result["station_id"].values).encode()).hexdigest()[:8]
+    return f"{result.sizes['station']} stations ({ids}) from {first} to {last.astype('datetime64[Y]')}"
 
 
 def has_fit(result: xr.Dataset, name: str) -> bool:
@@ -67,19 +75,32 @@ def fit_of(result: xr.Dataset, name: str, months: int | None = None) -> Fit:
     return _lengthened(fit, more) if more > 0 else fit
 
 
-def with_uncut_adjustment(fitted: xr.Dataset) -> xr.Dataset:
-    """The Fit gets the adjustments as they now stand, and those of the latest segment for the months to come."""
-    for name in variables_of(fitted):
+def with_uncut_adjustment(fitted: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Keep these variables' adjustments as V_fit_adjustment, before a bound cuts them or the days move them."""
+    for name in names:
         step = partial(_on_the_working_axis, months_inside(fitted), fitted.sizes["fit_month"])
-        uncut = map_blocks(step, fitted[f"{name}_adjustment"].data, fitted[f"{name}_fit_latest"].values)
+        uncut = map_blocks(step, fitted[f"{name}_adjustment"].data)
         fitted = fitted.assign({f"{name}_fit_adjustment": (MONTHS, uncut["adjustment"])})
     return fitted
 
 
-def _on_the_working_axis(inside: slice, months: int, adjustment: np.ndarray, latest: np.ndarray) -> dict:
-    padded = np.tile(latest, months // 12)
-    padded[:, inside] = adjustment
-    return {"adjustment": padded}
+def uncut_adjustment(monthly: xr.Dataset, name: str) -> Large:
+    """On the result's months, of which those that an update has added lie in the latest segment."""
+    key, inside = f"{name}_fit_adjustment", months_inside(monthly)
+    known = monthly[key].data if key in monthly else monthly[f"{name}_adjustment"].data
+    step = partial(_continued_by_the_latest, inside, inside.start if key in monthly else 0)
+    return map_blocks(step, known, monthly[f"{name}_fit_latest"].values)["adjustment"]
+
+
+def _on_the_working_axis(inside: slice, months: int, adjustment: np.ndarray) -> dict[str, np.ndarray]:
+    return {"adjustment": np.pad(adjustment, ((0, 0), (inside.start, months - inside.stop)), constant_values=np.nan)}
+
+
+def _continued_by_the_latest(inside: slice, first: int, known: np.ndarray, latest: np.ndarray) -> dict[str, np.ndarray]:
+    adjustment = latest[:, np.arange(inside.start, inside.stop) % 12]
+    known = known[:, first : first + adjustment.shape[1]]
+    np.copyto(adjustment[:, : known.shape[1]], known, where=~np.isnan(known))
+    return {"adjustment": adjustment}
 
 
 def _lengthened(fit: Fit, months: int) -> Fit:
@@ -88,16 +109,15 @@ def _lengthened(fit: Fit, months: int) -> Fit:
         prior=fit.prior and _for_more_years(fit.prior, months // 12),
         offset=_continued(fit.offset, months // CELL),
         reference_variance=_continued(fit.reference_variance, months // CELL),
-        **map_blocks(partial(_lengthen, months), series, fit.latest),
+        **map_blocks(partial(_lengthen, months), series),
     )
 
 
-def _lengthen(months: int, series: dict[str, np.ndarray], latest: np.ndarray) -> dict[str, np.ndarray]:
+def _lengthen(months: int, series: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {
         "level": _continued(series["level"], months),
         "cycle": np.hstack([series["cycle"], np.tile(series["cycle"][:, -12:], months // 12)]),
         "outlier": np.pad(series["outlier"], ((0, 0), (0, months))),
-        "adjustment": np.hstack([series["adjustment"], np.tile(latest, months // 12)]),
     }
 
 

@@ -82,8 +82,8 @@ def _with_days(network: Network, monthly: xr.Dataset) -> xr.Dataset:
     if network.records.attrs["frequency"] != "daily":
         return monthly
     result = daily_result(network.records, monthly)
-    if network.previous is not None and not network.refits:
-        result = with_shapes_of(network.previous, result)
+    if network.updated is not None:
+        result = with_shapes_of(network.updated, result)
     elif network.method.daily_adjustment == "distribution":
         result = with_shapes(result, network.decisions, network.rows, network.previous)
     return with_finished_days(result)

@@ -16,13 +16,15 @@ from homog.variables import BASIC_VARIABLES
 _HORIZON = np.radians(-0.833)  # the sun's centre when its upper edge is seen to rise
 
 
-def within_bounds(result: xr.Dataset, names: Sequence[str] | None = None, rows: np.ndarray | None = None) -> xr.Dataset:
-    """With these variables cut at their bounds. The adjustments follow, and a month follows its days.
+def has_bounds(dataset: xr.Dataset, name: str) -> bool:
+    """Temperatures have none, and no factor takes rain below zero."""
+    return name not in BASIC_VARIABLES and bool(np.isfinite(description(dataset, name).bounds).any())
 
-    Temperatures have no bounds, and no factor takes rain below zero.
-    """
+
+def within_bounds(result: xr.Dataset, names: Sequence[str] | None = None, rows: np.ndarray | None = None) -> xr.Dataset:
+    """With these variables cut at their bounds. The adjustments follow, and a month follows its days."""
     for name in variables_of(result) if names is None else names:
-        if name not in BASIC_VARIABLES and np.isfinite(description(result, name).bounds).any():
+        if has_bounds(result, name):
             stems = name, f"{name}_monthly"
             edited = [stem + end for stem in stems for end in ("", "_adjustment", "_ensemble")]
             reads = [stem + end for stem in stems for end in ("_raw", "_flag")]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from homog.archive.comparison.difference import differs
+from homog.network.stored import OUTDATED, has_fit
 from homog.options import Decision
 from homog.schema import PROVIDERS_FLAGS, station_positions, variables_of
 
@@ -17,7 +18,14 @@ def has_new_data(result: xr.Dataset, records: xr.Dataset, station: str, time: np
     if records.attrs["frequency"] != result.attrs["frequency"] or variables_of(records) != variables_of(result):
         return True
     revised = (has_new_values(result, records, station, name, time) for name in variables_of(records))
-    return any(revised) or has_moved(result, records, station)
+    return any(revised) or has_new_metadata(result, records, station) or bool(outdated_variables(result, station))
+
+
+def outdated_variables(result: xr.Dataset, station: str) -> list[str]:
+    """Those in which an update has brought months that were not searched for breaks."""
+    (row,) = station_positions(result, [station])
+    fitted = (name for name in variables_of(result) if has_fit(result, name))
+    return [name for name in fitted if result[f"{name}_fit_fingerprint"].values[row] == OUTDATED]
 
 
 def has_new_values(result: xr.Dataset, records: xr.Dataset, station: str, name: str, time: np.ndarray) -> bool:
@@ -35,12 +43,15 @@ def is_revised(old: np.ndarray, new: np.ndarray, old_flag: np.ndarray, new_flag:
     return differs(old, new) | ((old_flag ^ new_flag) & int(PROVIDERS_FLAGS) != 0)
 
 
-def has_moved(result: xr.Dataset, records: xr.Dataset, station: str) -> bool:
-    """Or has another history."""
+def has_new_metadata(result: xr.Dataset, records: xr.Dataset, station: str) -> bool:
+    """Another position or history, or another role."""
 
     def place(dataset: xr.Dataset) -> np.ndarray:
         return np.array(
-            [dataset[key].values[station_positions(dataset, [station])] for key in ("lat", "lon", "elevation")]
+            [
+                dataset[key].values[station_positions(dataset, [station])]
+                for key in ("lat", "lon", "elevation", "reference_only")
+            ]
         )
 
     return bool(differs(place(result), place(records)).any()) or _history(result, station) != _history(records, station)

@@ -25,8 +25,9 @@ from homog.pairs import levelled, with_overlaps, with_pair
 from homog.pairs.alone import pair_among
 from homog.schema import Status, monthly_view, variables_of
 from homog.sequence.base_period import rebased
+from homog.sequence.bounds import has_bounds
 from homog.sequence.network import Network, Progress, no_progress
-from homog.sequence.revisions import as_fitted
+from homog.sequence.revisions import with_stored_fit
 from homog.sequence.splice import combined
 from homog.surroundings import with_surroundings
 
@@ -51,19 +52,26 @@ def estimate_noise(network: Network, states: dict[str, State], progress: Progres
     return noisy
 
 
-def detect_breaks(network: Network, noisy: dict[str, Noisy], progress: Progress = no_progress) -> xr.Dataset:
+def fit_adjustments(network: Network, noisy: dict[str, Noisy], progress: Progress = no_progress) -> xr.Dataset:
     """The targets' monthly result, but that no adjustment is applied yet. An update keeps the Fit that there is."""
     monthly = network.monthly.isel(station=network.rows) if network.is_reprocessing else network.monthly
-    if network.previous is not None and not network.refits:
-        earlier = with_surroundings(monthly_view(network.previous))
+    if network.updated is not None:
+        earlier = with_surroundings(monthly_view(network.updated))
         screened = {name: start.state for name, start in noisy.items()}
-        return as_fitted(monthly, earlier, screened, decisions_for(monthly, _decisions_for_the_fit(network)))
+        return with_stored_fit(monthly, earlier, screened, decisions_for(monthly, _decisions_for_the_fit(network)))
     parts = [_fitted(network, name, noisy[name], advance) for name, advance in _variables(network, progress, 0.2, 0.85)]
     fitted = combined(monthly, parts)
     fitted = with_overlaps(fitted, network.sized_joins)
     fitted = with_gauge_changes(fitted, network.gauge_changes)
     fitted = rebased(fitted, network.decisions)
-    return with_uncut_adjustment(fitted)
+    return with_uncut_adjustment(fitted, changed_later(network.records))
+
+
+def changed_later(records: xr.Dataset) -> list[str]:
+    """The variables whose monthly adjustments do not stay as they were fitted."""
+    return [
+        name for name in variables_of(records) if records.attrs["frequency"] == "daily" or has_bounds(records, name)
+    ]
 
 
 def model_for(records: xr.Dataset) -> Model:

@@ -53,5 +53,10 @@ class Network:
         return not_rejected(self.overlaps, self.decisions)
 
     @property
+    def updated(self) -> xr.Dataset | None:
+        """The result that an update continues."""
+        return None if self.refits else self.previous
+
+    @property
     def is_reprocessing(self) -> bool:
         return self.previous is not None and self.refits

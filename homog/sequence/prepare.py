@@ -18,6 +18,7 @@ from homog.days import gauge_changes, monthly_records
 from homog.days.neighbourhood import by_place
 from homog.errors import HomogError, shortened
 from homog.network.intake import checked_records
+from homog.network.stored import axes_of
 from homog.options import Decision, Method
 from homog.pairs import joined, likely_joins, rejoined
 from homog.quality import check_records
@@ -135,6 +136,8 @@ def _as_previous(previous: xr.Dataset, records: xr.Dataset, chunked: bool) -> xr
     ours, theirs = (f"{_frequency(one)} {', '.join(sorted(variables_of(one)))}" for one in (records, previous))
     if ours != theirs:
         raise HomogError(f"The source now holds {ours}, and the last result {theirs}. Use `homog run`.")
+    if (fitted := previous.attrs.get("fitted_axes", axes_of(previous))) != axes_of(previous):
+        raise HomogError(f"The last result was fitted on {fitted}, but has {axes_of(previous)}. Give it whole.")
     previous = previous.drop_vars("station", errors="ignore")
     if previous.attrs["frequency"] == "annual":
         return with_fit(in_months(loaded(previous)))

@@ -12,9 +12,10 @@ import xarray as xr
 
 from homog.blocks import Large, StationBlock, edit_stations, map_blocks, take, with_rows
 from homog.days.crossings import PAIR, has_both, keep_in_order
+from homog.days.distribution import SHAPED
 from homog.network.marks import by_station, decided_spans, marks_of, months_inside, working_months
 from homog.network.state import Mark, State
-from homog.network.stored import Fit, fit_of
+from homog.network.stored import OUTDATED, Fit, fit_of, uncut_adjustment, with_uncut_adjustment
 from homog.options import Decision
 from homog.quality.codes import Check
 from homog.schema import (
@@ -39,7 +40,7 @@ class _Months(NamedTuple):
     uncertainty: Large
 
 
-def as_fitted(
+def with_stored_fit(
     monthly: xr.Dataset, earlier: xr.Dataset, screened: Mapping[str, State], decisions: Sequence[Decision]
 ) -> xr.Dataset:
     """The present records with the earlier result's Fit and breaks, and with the outliers among the new values."""
@@ -49,13 +50,14 @@ def as_fitted(
         old = _Months(*(earlier[name + end].data for end in ("_raw", "_flag", "_adjustment_uncertainty")))
         spans = decided_spans(monthly, [decision for decision in decisions if decision.variable in (None, name)])
         new = monthly[name].data, monthly[f"{name}_flag"].data, by_station(list(spans), monthly.sizes["station"])
-        step = partial(_as_fitted, months_inside(monthly), state.method.screen_outliers, state.multiplicative)
+        step = partial(_judge_new_months, months_inside(monthly), state.method.screen_outliers, state.multiplicative)
         given = fit._replace(prior=None), old, new, _outliers(state, fit), _provisional_from(earlier, name)
-        series = map_blocks(step, *given)
-        fitted = fitted.assign(fit._replace(outlier=series.pop("outlier")).variables(name))
+        series = map_blocks(step, *given) | {"adjustment": uncut_adjustment(earlier, name)}
+        fingerprint = np.where(series.pop("is_revised"), OUTDATED, fit.fingerprint)
+        fitted = fitted.assign(fit._replace(outlier=series.pop("outlier"), fingerprint=fingerprint).variables(name))
         fitted = fitted.assign({name: monthly[name].variable, f"{name}_raw": monthly[name].variable})
         fitted = fitted.assign({f"{name}_{end}": (GRID, values) for end, values in series.items()})
-    return fitted
+    return with_uncut_adjustment(fitted, [name for name in screened if f"{name}_fit_adjustment" in earlier])
 
 
 def with_revisions(previous: xr.Dataset, applied: xr.Dataset) -> xr.Dataset:
@@ -95,7 +97,7 @@ def _provisional_from(earlier: xr.Dataset, name: str) -> np.ndarray:
     return first
 
 
-def _as_fitted(
+def _judge_new_months(
     inside: slice,
     screens: bool,
     multiplicative: bool,
@@ -118,8 +120,8 @@ def _as_fitted(
     # A new month lies in the latest segment, which is certain unless an analyst chose another to adjust to.
     carried = pd.DataFrame(old.uncertainty).ffill(axis=1).to_numpy() * (fit.latest != multiplicative).any(1)[:, None]
     uncertainty = np.where(np.isnan(old.uncertainty), carried, old.uncertainty)
-    adjustment = fit.adjustment[:, inside]
-    return {"outlier": outlier, "flag": flag, "adjustment": adjustment, "adjustment_uncertainty": uncertainty}
+    series = {"outlier": outlier, "flag": flag, "adjustment_uncertainty": uncertainty}
+    return series | {"is_revised": arrived.any(1)}
 
 
 def _take_in(block: StationBlock) -> None:
@@ -130,6 +132,8 @@ def _take_in(block: StationBlock) -> None:
             _replace(result, name, months)
         return
     month_of_day = np.searchsorted(result["month"].values, result["time"].values, side="right") - 1
+    for name in arrived:
+        _keep_unknown_shapes(result, name)
     recut = _recut(result, arrived) if has_both(result) else np.False_
     for name, days in arrived.items():
         days = days | (recut & (name in PAIR))
@@ -148,6 +152,21 @@ def _arrived(result: xr.Dataset, name: str) -> np.ndarray:
         # A late minimum can show that the maximum beside it is wrong.
         arrived |= (result[check].values == Check.ORDER) & (result[f"{name}_check"].values == Check.NONE)
     return arrived
+
+
+def _keep_unknown_shapes(result: xr.Dataset, name: str) -> None:
+    """Results before format 3 do not say how they mapped the days. There a day keeps its adjustment, if uncut."""
+    if name not in SHAPED:
+        return
+    typical = result.variables.get(f"{name}_fit_typical_day")
+    is_unknown = np.True_ if typical is None else np.isnan(typical.values).all(1, keepdims=True)
+    was_cut = has_both(result) and name in PAIR and result["tmax"].values == result["tmin"].values
+    old, new, raw = (result[key].values for key in (f"{name}_adjustment", _NEW + name, f"{_NEW}{name}_raw"))
+    days = is_unknown & np.isfinite(old + new) & ~np.asarray(was_cut)
+    apply = np.multiply if is_multiplicative(result, name) else np.add
+    result[_NEW + name] = result[name].copy(data=np.where(days, apply(raw, old), new))
+    adjustment = result[f"{_NEW}{name}_adjustment"]
+    result[adjustment.name] = adjustment.copy(data=np.where(days, old, adjustment.values))
 
 
 def _is_revised(result: xr.Dataset, stem: str) -> np.ndarray:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from homog.annual import decisions_for
 from homog.network.notices import idle_decisions, open_questions
+from homog.network.stored import axes_of
 from homog.pairs import open_breaks, unsized_joins
 from homog.pairs.overlap import overlaps_as_text
 from homog.quality import idle_acceptances
@@ -20,6 +21,7 @@ def stamped(result: xr.Dataset, network: Network) -> xr.Dataset:
     """An update keeps the settings and the warnings of the result that it continues."""
     if network.previous is not None and "inputs" in network.records.attrs:
         result = result.assign_attrs(inputs=network.records.attrs["inputs"])
+    result = result.assign_attrs(fitted_axes=axes_of(result))
     if not network.refits:
         return result.assign_attrs(waiting=json.dumps(list(network.notes)))
     if network.overlaps:
@@ -38,7 +40,9 @@ def messages_of(result: xr.Dataset, network: Network) -> list[str]:
 
 
 def _open_points(result: xr.Dataset, network: Network) -> list[str]:
-    apart = ("accept_values", "join", *["forbid"] * ("pair" in result.dims))
+    apart = {"accept_values", "join"}
+    if "pair" in result.dims:
+        apart.add("forbid")  # a pair's break that is forbidden is nobody's
     on_breaks = [decision for decision in decisions_for(result, network.decisions) if decision.action not in apart]
     idle = [*idle_decisions(result, on_breaks), *idle_acceptances(result, network.decisions)]
     return [*idle, *open_questions(result), *open_breaks(result), *unsized_joins(result)]

@@ -13,12 +13,16 @@ from homog.days.distribution import TEMPERATURES
 from homog.options import Decision, Method
 from homog.pairs.alone import pair_among
 from homog.schema import station_positions, variables_of
-from homog.sequence.changes import has_moved, has_new_values, newly_decided
+from homog.sequence.changes import has_new_metadata, has_new_values, newly_decided, outdated_variables
 from homog.sequence.network import Targets
 
 
 def applied_decisions(result: xr.Dataset) -> list[Decision]:
     return [Decision(**fields) for fields in json.loads(result.attrs.get("decisions", "[]"))]
+
+
+def applied_method(result: xr.Dataset) -> Method:
+    return Method.model_validate_json(result.attrs.get("method") or "{}")
 
 
 def decisions_in_force(previous: xr.Dataset, station_ids: Sequence[str], given: Sequence[Decision]) -> list[Decision]:
@@ -46,18 +50,18 @@ def targets_of(previous: xr.Dataset, fresh: xr.Dataset, method: Method, decision
 def _reached(
     previous: xr.Dataset, fresh: xr.Dataset, station: str, method: Method, decisions: Sequence[Decision]
 ) -> list[str]:
-    """All variables, if the change is to the whole station, or if there is none that could be found."""
+    """Where nothing has changed since `previous`, those that an update has changed; or else all."""
     names, applied = variables_of(previous), applied_decisions(previous)
 
     def is_ruled_on(name: str) -> bool:
         both = ([one for one in each if one.variable in (None, name)] for each in (applied, decisions))
         return station in newly_decided(*both)
 
-    is_the_same_method = Method.model_validate_json(previous.attrs.get("method") or "{}") == method
-    if has_moved(previous, fresh, station) or not is_the_same_method:
+    is_the_same_method = applied_method(previous) == method
+    if has_new_metadata(previous, fresh, station) or not is_the_same_method:
         return names
     revised = {name for name in names if has_new_values(previous, fresh, station, name, previous["time"].values)}
-    changed = revised | set(filter(is_ruled_on, names))
+    changed = revised | set(filter(is_ruled_on, names)) or set(outdated_variables(previous, station))
     # The temperatures are checked against each other. Their days also share their breaks, and keep their order.
     if set(TEMPERATURES) & (changed if previous.attrs["frequency"] == "daily" else revised):
         changed |= set(TEMPERATURES)

@@ -7,11 +7,10 @@ import xarray as xr
 
 from homog.days.distribution import with_shapes_as_they_are
 from homog.network.stored import has_fit, with_uncut_adjustment
-from homog.options import Method
 from homog.schema import break_table, is_multiplicative, monthly_view, records_of, station_positions, variables_of
-from homog.sequence.fit import choose_references, detect_breaks, estimate_noise
+from homog.sequence.fit import changed_later, choose_references, estimate_noise, fit_adjustments
 from homog.sequence.network import Network, Targets
-from homog.sequence.targets import applied_decisions
+from homog.sequence.targets import applied_decisions, applied_method
 from homog.surroundings import set_apart, with_surroundings
 
 
@@ -22,15 +21,15 @@ def with_fit(result: xr.Dataset) -> xr.Dataset:
         return result
     published = with_surroundings(monthly_view(result))
     records = records_of(published)
-    method = Method.model_validate_json(result.attrs.get("method") or "{}").model_copy(update={"ensemble": 0})
+    method = applied_method(result).model_copy(update={"ensemble": 0})
     decisions = [decision for decision in applied_decisions(result) if decision.action != "adjust_to"]
     targets = [Targets(names, np.arange(result.sizes["station"]))]
     network = Network(records, records, targets, method, decisions, (), is_chunked=False)
-    fitted = detect_breaks(network, estimate_noise(network, choose_references(network)))
+    fitted = fit_adjustments(network, estimate_noise(network, choose_references(network)))
     for name in names:
         fitted[f"{name}_adjustment"] = published[f"{name}_adjustment"].variable
         fitted[f"{name}_fit_latest"] = ("station", "fit_calendar_month"), _latest_adjustments(published, name)
-    fitted = set_apart(with_uncut_adjustment(fitted))
+    fitted = set_apart(with_uncut_adjustment(fitted, changed_later(result)))
     result = result.assign({key: one.variable for key, one in fitted.data_vars.items() if "_fit_" in str(key)})
     return with_shapes_as_they_are(result, method)
 

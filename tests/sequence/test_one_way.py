@@ -13,12 +13,12 @@ import pytest
 import xarray as xr
 
 import homog
-from homog import break_table
+from homog import Decision, HomogError, Method, break_table
 from homog.annual import in_months
 from homog.archive.release.bag import check_bag
 from homog.config import load_job
 from homog.network.trends import network_trend
-from homog.pipeline import reprocess
+from homog.pipeline import reprocess, update
 from homog.releases import publish
 from homog.review.session import Review
 from homog.schema import is_multiplicative, make_records, owner_of, records_of
@@ -183,10 +183,7 @@ def test_an_update_applies_the_stored_fit_and_is_released(first_run, site, tmp_p
     expected = after[f"{name}_raw"].copy()  # the new year lies in the latest segment
     expected[:, : before.sizes["time"]] = before[name].values
     months = in_months(after)
-    month = np.searchsorted(months["time"].values, after["time"].values[step], "right") - 1
-    uncut = before[f"{name}_fit_adjustment"].values[0, month]  # each kind begins with a decade, but for the days
-    if site.label == "daily":
-        uncut = before[f"{name}_adjustment"].values[0, step]
+    uncut = before[f"{name}_{'fit_' * (site.label == 'bounded')}adjustment"].values[0, step]
     raw = site.records[name].values[0, step]
     expected[0, step] = raw * uncut if name == "prcp" else min(raw + uncut, 100)
     np.testing.assert_allclose(after[name][0, step], expected[0, step], atol=0.01 if site.label == "daily" else 1e-4)
@@ -207,3 +204,59 @@ def test_a_result_without_a_fit_is_reprocessed_to_the_same(first_run, site):
     again = reprocess(records_of(old), old, ["a"])
     assert_close(in_months(again), in_months(before), site.name)
     np.testing.assert_array_equal(again[site.name][1:], before[site.name][1:])
+
+
+def test_what_an_update_brought_waits_through_a_ruling_on_another_variable(tmp_path):
+    site = Site(tmp_path, "rain")
+    site.records["prcp"].values[1, -60:] *= 1.6
+    site.configure()
+    site.save(2011)
+    run_network(site.job)
+    site.save(2016)
+    updated = homog.open_result(update_network(site.job, accept=True).run.result_path)
+    Review(site.job).rule(
+        {"station": "b", "variable": "tavg", "action": "force", "date": "2000-01", "reason": "A move"}
+    )
+    ruled, redone = (reprocess_stations(site.job, ["b"], accept=True).run.result_path for _ in range(2))
+    xr.testing.assert_identical(homog.open_result(ruled)["prcp"], updated["prcp"])
+    found = break_table(homog.open_result(redone), "prcp").query("station_id == 'b'")
+    assert found["time"].dt.strftime("%Y-%m").tolist() == ["2012-01"]
+
+
+def test_an_old_result_keeps_the_shape_of_a_day_that_is_revised():
+    records, _ = weather_of(Kind(("tmax",), "D", 1999, 5))
+    early = records["tmax"].values[0, :2192]
+    early += 0.2 * (early - 17)
+    new = homog.homogenize(records)
+    old = new.drop_vars([key for key in new.data_vars if "_fit_" in key])
+    day = int(early.argmax())
+    records["tmax"].values[0, day] -= 0.05
+    for before in (old, new):
+        assert float((update(records, before)["tmax"] - before["tmax"])[0, day]) == pytest.approx(-0.05, abs=0.011)
+
+
+def test_a_station_that_becomes_trusted_leaves_no_error_for_its_neighbours():
+    records, _ = weather_of(Kind())
+    before = homog.homogenize(records)
+    records["reference_only"].values[0] = 1
+    ruling = Decision(station="a", variable="prcp", action="force", date="2000-01", reason="A move")
+    after = reprocess(records, before, ["a"], decisions=[ruling])
+    assert not after["tavg_adjustment"][0].any()
+    assert not after["tavg_fit_level"][0].any()
+
+
+def test_an_update_takes_the_method_and_the_decisions_of_its_result():
+    records, _ = weather_of(Kind(("tavg",)))
+    records["tavg"].values[2, -3] += 9
+    ruling = Decision(station="b", action="exclude_period", start="2015-06", end="2016-02", reason="A fault")
+    before = homog.homogenize(records.isel(time=slice(-12)), method=Method(screen_outliers=False), decisions=[ruling])
+    assert np.argwhere(update(records, before)["tavg"][:, -12:].isnull().values).tolist() == [[1, 0], [1, 1]]
+
+
+@pytest.mark.parametrize("cut", [{"time": slice(24, None)}, {"station": [0, 2, 3]}, {"station": slice(None, None, -1)}])
+def test_a_result_that_was_cut_down_is_refused(cut):
+    records, _ = weather_of(Kind(("tavg",)))
+    part = homog.homogenize(records).isel(cut)
+    for work in (lambda: update(records, part), lambda: reprocess(records, part, ["a"])):
+        with pytest.raises(HomogError, match=r"was fitted on 6 stations .* from 1990-01-01 to 2016, but has"):
+            work()

@@ -25,7 +25,7 @@ from homog.schema import TIME_UNITS, labelled, variables_of
 
 # In the file these attributes carry a prefix, which keeps them apart from the conventions' and from netCDF4's own.
 PREFIX = "homog_"
-_OWN_ATTRIBUTES = ("format_version", "variables", "frequency", "coordinates", "overlaps", *JSON_PARTS)
+_OWN_ATTRIBUTES = ("format_version", "variables", "frequency", "coordinates", "overlaps", "fitted_axes", *JSON_PARTS)
 _STATION_COORDINATES = "lat lon elevation station_id station_name"
 TIME = {
     "units": "days since 1970-01-01 00:00:00",
