@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from homog.blocks import StationBlock, map_stations
 from homog.days.climate import Series, TimeAxis
@@ -131,15 +132,7 @@ def _points(dataset: xr.Dataset) -> np.ndarray:
     return np.where(np.isfinite(lat + lon)[:, None], on_sphere(lat, lon), 9)
 
 
-def median_of(rows: np.ndarray) -> np.ndarray:
-    """Down the first axis, of the values that are there; NaN, and no warning, where there are none."""
-    if not len(rows):
-        return np.full(rows.shape[1:], np.nan, rows.dtype)
-    ordered, count = np.sort(rows, axis=0), np.count_nonzero(~np.isnan(rows), axis=0)[None]
-    return (np.take_along_axis(ordered, (count - 1) // 2, 0) + np.take_along_axis(ordered, count // 2, 0))[0] / 2
-
-
 def around(series: np.ndarray) -> np.ndarray:
     """The day before, the day and the day after, on a new first axis. Time is last; its ends repeat."""
     padded = np.concatenate([series[..., :1], series, series[..., -1:]], axis=-1)
-    return np.stack([padded[..., :-2], series, padded[..., 2:]])
+    return np.moveaxis(sliding_window_view(padded, series.shape[-1], axis=-1), -2, 0)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homog.days.neighbourhood import Neighbourhood, around, median_of
+from homog.days.neighbourhood import Neighbourhood, around
 from homog.schema import variables_of
+from homog.stats.columns import median_of, sorted_columns
 
 ERA_DAYS = 20_000  # the longest time that shares one set of neighbours and one fit
 LEAST_FITTED = 5000  # days; an era with fewer borrows the nearest in time
@@ -76,13 +77,14 @@ def _fit(network: Neighbourhood, variable: str, rows: list[int], signal: np.ndar
     """The fields of an `Estimate` over the span."""
     signals = network.signals(variable, rows, span)
     count = np.isfinite(signals).sum(axis=0, dtype=np.float32)
-    days = np.flatnonzero(np.isfinite(signal) & (count > 0))
+    known = np.isfinite(signal) & (count > 0)
+    days = np.flatnonzero(known)
     y, nothing = signal[days], np.full((3, signal.size), np.nan, np.float32)
     if days.size < LEAST_DAYS or not np.ptp(y):
         return nothing
     signals, middle = _completed(signals, believe=network.by_ratio[variable])
     predictors = np.vstack([*_terms(signals, middle, network.harmonics[:, span]), *_sky(network, variable, rows, span)])
-    expected = _ridge(predictors.take(days, axis=1), y) @ predictors
+    expected = _ridge(predictors, signal, known)
     if not np.ptp(expected[days]):
         return nothing
 
@@ -91,29 +93,23 @@ def _fit(network: Neighbourhood, variable: str, rows: list[int], signal: np.ndar
     penalty = LOCAL_RIDGE * np.mean(local**2, axis=1)
     for start in range(0, signal.size, LOCAL_DAYS):
         block = slice(start, start + LOCAL_DAYS)
-        own = days[(block.start <= days) & (days < block.stop)]
-        expected[block] += _ridge(local.take(own, axis=1), signal[own] - expected[own], penalty) @ local[:, block]
+        expected[block] += _ridge(local[:, block], signal[block] - expected[block], known[block], penalty)
 
-    misses = np.abs(y - expected[days])
-    typical = max(misses.mean(), 1e-6 * np.ptp(y))
+    misses = np.abs(signal - expected)
+    typical = max(misses[days].mean(), 1e-6 * np.ptp(y))
     disagreement = np.abs(signals - middle).sum(axis=0) / np.maximum(count - 1, 1)
     causes = np.vstack([network.harmonics[:, span], disagreement, 1 / count.clip(1), np.abs(change), np.abs(expected)])
-    error = np.maximum(_ridge(causes.take(days, axis=1), np.minimum(misses, 8 * typical)) @ causes, typical / 2)
+    error = np.maximum(_ridge(causes, np.minimum(misses, 8 * typical), known), typical / 2)
     return np.where(count > 0, np.broadcast_arrays(expected, error, np.corrcoef(y, expected[days])[0, 1]), nothing)
 
 
 def _terms(signals: np.ndarray, middle: np.ndarray, season: np.ndarray) -> Iterator[np.ndarray]:
     """The predictors that the variable itself gives, in groups, as (term, day)."""
-    yield from (
-        season,
-        season[1:] * season[1],
-        *around(signals),
-        around(middle) * season[1],
-        around(middle) * season[2],
-    )
-    departures, changes = signals - middle, around(middle)[::2] - middle
+    three_days = around(middle)
+    yield from (season, season[1:] * season[1], *around(signals), three_days * season[1], three_days * season[2])
+    departures, changes = signals - middle, three_days[::2] - middle
     # A front parts early from late readers, whoever they are this month: so the neighbours by rank, too.
-    yield from around(np.sort(signals, axis=0)[[len(signals) // 6, -1 - len(signals) // 6]])
+    yield from around(sorted_columns(signals)[[len(signals) // 6, -1 - len(signals) // 6]])
     front = np.tanh(changes[0] / (middle.std() or 1))
     yield from (np.abs(changes), departures * front, departures * np.abs(front))
     for change in changes:
@@ -141,14 +137,22 @@ def _completed(signals: np.ndarray, believe: bool) -> tuple[np.ndarray, np.ndarr
     size = np.abs(signals - middle)
     kept = ~np.isnan(size)
     if not believe:
-        typical = np.where(kept, size, 0).sum(axis=1) / np.maximum(kept.sum(axis=1, dtype=np.float32), 1)
-        low, high = around(middle).min(axis=0), around(middle).max(axis=0)
+        typical = np.fmax(size, 0).sum(axis=1) / np.maximum(kept.sum(axis=1, dtype=np.float32), 1)
+        three_days = around(middle)
+        low, high = three_days.min(axis=0), three_days.max(axis=0)
         kept = np.maximum(low - signals, signals - high) <= STRAY * typical[:, None]
     return np.where(kept, signals, middle), middle
 
 
-def _ridge(predictors: np.ndarray, y: np.ndarray, penalty: np.ndarray | float = 0) -> np.ndarray:
-    """Predictors may repeat each other, so each has a slight penalty in its own scale, besides the given one."""
+def _ridge(predictors: np.ndarray, y: np.ndarray, known: np.ndarray, penalty: np.ndarray | float = 0) -> np.ndarray:
+    """The fit on every day, from the `known` ones.
+
+    Predictors may repeat each other, so each has a slight penalty in its own scale, besides the given one.
+    """
+    unknown = np.flatnonzero(~known)
+    held = predictors[:, unknown]
+    predictors[:, unknown] = 0  # for a moment, as a copy of all the others would take as long as their products
     products = (predictors @ predictors.T).astype(float)
+    predictors[:, unknown] = held
     products += np.diag(2e-4 * products.diagonal() + penalty + 1e-12)
-    return np.linalg.solve(products, predictors @ y).astype(np.float32)
+    return np.linalg.solve(products, predictors @ np.where(known, y, np.float32(0))).astype(np.float32) @ predictors

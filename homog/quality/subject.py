@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from homog.days.neighbourhood import NEIGHBOURS, Neighbourhood, around, median_of
+from homog.days.neighbourhood import NEIGHBOURS, Neighbourhood, around
 from homog.days.regression import Estimate, estimate
 from homog.schema import Flag
+from homog.stats.columns import median_of
 
 LEAST_NEIGHBOURS = 3  # that must have reported for a value to count as contradicted
 YEARS_WITH_THE_SAME_NEIGHBOURS = 10  # of daily records; monthly ones, which need them less, have three times that

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from homog.days.neighbourhood import median_of
 from homog.quality.codes import REPAIRS, Cause
 from homog.quality.subject import LEAST_NEIGHBOURS, Subject
+from homog.stats.columns import median_of
 
 EVIDENCE = 15  # standard errors by which a conversion must bring the whole stretch closer
 LEAST_STEPS = 3

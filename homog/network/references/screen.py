@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from homog.days.neighbourhood import median_of
 from homog.network.model import DECADE
 from homog.network.state import Block
+from homog.stats.columns import median_of
 
 
 def outliers(block: Block, rows: np.ndarray, series: np.ndarray, precision: np.ndarray) -> np.ndarray:
