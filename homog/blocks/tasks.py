@@ -77,13 +77,15 @@ def run_blocks(step: Callable[..., Output], blocks: Iterable[tuple], name: str |
     is_remote = _can_send(arrays.values(), workers)
     graph = _graph_of(arrays.values())
     least_stored = 0 if workers.client or workers.compute.store else _WORTH_STORING // len(blocks)
+    is_stored = False
     for key, arguments in zip(keys, blocks, strict=True):
         arguments, inputs = _with_pieces(arguments, graph, is_remote)
+        is_stored |= len(blocks) > 1 and any(isinstance(chunk, StoredChunk) for chunk in inputs)
         graph[key] = Task(key, partial(_run, step, arguments, folder, key[1], least_stored), *inputs)
 
     if is_remote and not folder:
         return _left_on_the_workers(graph, keys, workers)
-    outputs, chunks = zip(*_computed(graph, keys, workers, is_remote), strict=True)
+    outputs, chunks = zip(*_computed(graph, keys, workers, is_remote, is_stored), strict=True)
     prefix = OWN_FILE if folder and not workers.compute.store else name
     return zipped(list(outputs), partial(_joined, chunks=chunks, name=f"{prefix}-{token}", folder=folder))
 
@@ -202,14 +204,16 @@ def _read(chunk: StoredChunk) -> np.ndarray:
     return chunk[_ALL]
 
 
-def _computed(graph: dict[Hashable, Any], keys: list, workers: Workers, is_remote: bool) -> list[Any]:
+def _computed(
+    graph: dict[Hashable, Any], keys: list, workers: Workers, is_remote: bool, is_stored: bool = False
+) -> list[Any]:
     graph = _culled(graph, keys)
     if workers.client and is_remote:
         return list(workers.client.get(graph, keys))
     if workers.client:  # what the workers hold must come to the files that they cannot see
         held = workers.client.gather({key: future for key, future in graph.items() if isinstance(future, TaskRef)})
         graph |= {key: DataNode(key, output) for key, output in held.items()}
-    return list(workers.local_scheduler()(graph, keys))
+    return list(workers.local_scheduler(is_stored)(graph, keys))
 
 
 def _culled(graph: dict[Hashable, Any], keys: list) -> dict[Hashable, Any]:

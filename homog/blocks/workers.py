@@ -33,6 +33,7 @@ class Workers:
     client: Client | None = None
     is_own_client: bool = False  # so that what its workers hold is lost at the end
     spills: bool = False  # whether the network is too large for this process's memory
+    processes: Callable[..., Any] | None = None  # a local scheduler for the blocks that lie in Zarr
 
     @property
     def see_own_files(self) -> bool:
@@ -52,11 +53,13 @@ class Workers:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.compute.workers or cores or 1
 
-    def local_scheduler(self) -> Callable[..., Any]:
+    def local_scheduler(self, on_stored_blocks: bool = False) -> Callable[..., Any]:
         import dask.threaded
 
         configured = None if self.client else _configured_scheduler(self.compute)
-        return configured or partial(dask.threaded.get, num_workers=self.threads)
+        return (
+            configured or (on_stored_blocks and self.processes) or partial(dask.threaded.get, num_workers=self.threads)
+        )
 
     def block_size(self, stations: int, steps: int) -> int:
         """For series of so many time steps. It is a multiple of eight, as the filter takes eight stations at a time."""
@@ -106,6 +109,10 @@ def _started(compute: Compute, stack: ExitStack) -> Workers:
         from homog.blocks.cluster import using
 
         stack.enter_context(using(workers.client))
+    elif os.environ.get("HOMOG_PROCESSES") == "1" and workers.threads > 1:
+        from homog.blocks.processes import process_scheduler
+
+        workers = replace(workers, processes=stack.enter_context(process_scheduler(workers.threads)))
     return workers
 
 

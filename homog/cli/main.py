@@ -13,6 +13,7 @@ import click
 
 from homog._version import __version__
 from homog.errors import HomogError, HomogWarning
+from homog.memory import keep_freed_memory
 from homog.text import print_any_character
 
 # Each is the function of that name in the module of that name.
@@ -40,7 +41,6 @@ COMMANDS = (
     "verify",
 )
 _WITHOUT_INDICES = ("adjust", "inspect", "check", "export", "normals", "series", "trends", "detect")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # as in glibc's malloc.h
 
 
 class _Commands(click.Group):
@@ -80,18 +80,8 @@ def _leave_out_what_xclim_brings() -> None:
             sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
-def _keep_freed_memory() -> None:
-    """glibc gives each large array's pages back at once, and fetching them again takes a tenth of a run."""
-    if sys.platform == "linux":
-        import ctypes
-
-        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 128 << 20)
-
-
 def main() -> None:
-    _keep_freed_memory()
+    keep_freed_memory()
     _leave_out_what_xclim_brings()
     _show_own_warnings_plainly()
     print_any_character()
@@ -99,6 +89,7 @@ def main() -> None:
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # homog's threads are dask's; these would only spin
+    os.environ.setdefault("HOMOG_PROCESSES", "1")  # see `homog.blocks.processes`
     try:
         cli()
     except HomogError as error:

@@ -217,3 +217,20 @@ def test_the_folder_of_a_killed_process_is_removed_and_that_of_a_living_one_is_n
 def test_a_disk_that_is_too_small_is_a_clear_error():
     with pytest.raises(HomogError, match=r"cannot hold the series .* needs 4000000.0 GB.* Set TMPDIR"):
         scratch.require_space(4 * 10**15)
+
+
+def test_a_command_works_on_stored_blocks_in_processes_and_leaves_nothing_in_the_store(tmp_path):
+    records = daily(6, 6, "tmax")
+    records[["tmax"]].drop_vars("station_name").to_netcdf(tmp_path / "days.nc")
+    program = (
+        "import psutil, homog.blocks.workers as workers, homog.sequence.apply as apply, homog.cli.main as cli\n"
+        "workers.MOST_IN_MEMORY, stamped = 0, apply.stamped\n"
+        "apply.stamped = lambda *given: print(*(p.pid for p in psutil.Process().children())) or stamped(*given)\n"
+        "cli.main()"
+    )
+    options = ["--workers", "2", "--chunk-size", "3", "--store", ".", "-q"]
+    command = [sys.executable, "-c", program, "adjust", "days.nc", "-o", "result.nc", *options]
+    children = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True).stdout.split()
+    np.testing.assert_array_equal(homog.open_result(tmp_path / "result.nc")["tmax"], homogenize(records)["tmax"])
+    assert len(children) >= 2
+    assert {path.name for path in tmp_path.iterdir()} == {"days.nc", "result.nc"}
