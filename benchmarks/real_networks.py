@@ -14,7 +14,9 @@ import numpy as np
 import xarray as xr
 
 import homog
+from homog import blocks
 from homog.network.adjustment.latest import adjust
+from homog.network.neighbourhoods import map_state
 from homog.network.noise.whitening import Whitening
 from homog.network.references.departures import compare
 from homog.network.state import slow_share
@@ -28,8 +30,9 @@ def whiteness(records: xr.Dataset) -> None:
     """Autocorrelations of the departures, before and after the recorded noise model has prewhitened them."""
     with patch("homog.network.result.adjust", wraps=adjust) as last_pass:
         result = homog.homogenize(records)
-    state, prior, scheduler = last_pass.call_args.args
-    departure, noise = scheduler.map(lambda block: compare(block).departure, state), state.noise
+    state, prior = last_pass.call_args.args
+    state = state.with_arrays(blocks.whole)
+    departure, noise = map_state(lambda block: compare(block).departure, state), state.noise
     whitened = Whitening(noise)
     fast, gain = whitened(np.nan_to_num(departure)), whitened(noise.unit[:, None])
     innovations, psi = np.zeros_like(fast), np.exp(-1 / state.model.slow_months)

@@ -47,8 +47,8 @@ def measure(label: str, pythons: Sequence[str], *arguments: object, cold: bool =
             start, main, worker = time.perf_counter(), 0.0, 0.0
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment, cwd=folder)
             while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-                time.sleep(0.5 if "local" in arguments else 0.01)
-                for child in psutil.Process(process.pid).children() if "local" in arguments else ():
+                time.sleep(0.5 if time.perf_counter() - start > 20 else 0.01)
+                for child in psutil.Process(process.pid).children() if time.perf_counter() - start > 20 else ():
                     main, worker = max(main, peak_gigabytes(process.pid)), max(worker, peak_gigabytes(child.pid))
         if ended[1]:
             sys.exit(f"{label} failed")
@@ -132,7 +132,7 @@ def main() -> None:
         adjust(pythons, 20, 100, "region", label="nothing compiled", cold=True)
     if "ushcn" in cases and arguments.ushcn:
         measure("USHCN", pythons, "adjust", arguments.ushcn.resolve(), "--variable", "tmax", "-o", "out.nc", "--quiet")
-    for stations in (500, 5000) if "days" in cases else ():
+    for stations in (500, 2000, 5000) if "days" in cases else ():
         adjust(pythons, stations, 40, "daily")
     if "world" in cases:
         adjust(pythons, 27_000, 170, "world")

@@ -15,7 +15,8 @@ from homog.archive.release.bag import check_bag, payload_path
 from homog.archive.result import provenance
 from homog.archive.workspace.inputs import read_inputs
 from homog.config import parse_config
-from homog.schema import monthly_view
+from homog.pipeline import reprocess, update
+from homog.schema import monthly_view, records_of, variables_of
 from homog.surroundings import with_surroundings
 
 FIXTURES = Path(__file__).parent / "formats"
@@ -81,6 +82,26 @@ def test_the_kinds_of_result_of_version_2_open_whole(name, said, breaks, beside,
     assert list(whole["station_id"].values[result.sizes["station"] :]) == beside
     assert whole["tavg_raw"].notnull().all()
     xr.testing.assert_equal(open_result(write_result(result, tmp_path / "again.nc")), result)
+
+
+@pytest.mark.parametrize(
+    "name", ["result-v2.nc", "surroundings.nc", "grid.nc", "pair.nc", "result-v3.nc", "days.nc"], ids=str
+)
+@pytest.mark.filterwarnings("ignore::homog.HomogWarning")
+def test_a_stored_result_is_updated_and_reprocessed(name, tmp_path):
+    """Simulated. In those of version 3, station a rises by 3 in January 2000; it is joined, and the days are tmax."""
+    for archive in ("result-v2-kinds.zip", "result-v3-kinds.zip"):
+        shutil.unpack_archive(FIXTURES / archive, tmp_path)
+    old = open_result(FIXTURES / name if (FIXTURES / name).exists() else tmp_path / name)
+    (variable,), records = variables_of(old), records_of(old).copy(deep=True)
+    records[variable][0, 30] += 0.1
+    updated = update(records, old)
+    change = (updated[variable] - old[variable]).fillna(0).values
+    assert np.argwhere(change).tolist() == [[0, 30]]
+    assert change[0, 30] == pytest.approx(0.1, abs=0.02)
+    redone = reprocess(records, updated, old["station_id"].values[:1])
+    np.testing.assert_array_equal(redone[variable][1:], old[variable][1:])
+    np.testing.assert_allclose(redone[variable][0], updated[variable][0], atol=0.3)
 
 
 def test_a_release_of_version_1_is_verified_and_its_inputs_are_read(release_v1):
