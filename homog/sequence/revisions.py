@@ -121,7 +121,7 @@ def _judge_new_months(
     carried = pd.DataFrame(old.uncertainty).ffill(axis=1).to_numpy() * (fit.latest != multiplicative).any(1)[:, None]
     uncertainty = np.where(np.isnan(old.uncertainty), carried, old.uncertainty)
     series = {"outlier": outlier, "flag": flag, "adjustment_uncertainty": uncertainty}
-    return series | {"is_revised": arrived.any(1)}
+    return series | {"is_revised": np.asarray(arrived.any(1))}
 
 
 def _take_in(block: StationBlock) -> None:
