@@ -12,7 +12,7 @@ from homog.days.calendar import calendar_months, harmonics
 GROSS = 8  # standard deviations at which a signal is cut off, so that no wild value rules a fit
 
 
-class Series(NamedTuple):
+class BesideClimate(NamedTuple):
     """One variable at one station, by time step."""
 
     values: np.ndarray
@@ -37,12 +37,14 @@ class TimeAxis:
         days = (time.astype("datetime64[D]") - years).astype(int) + (0 if daily else 15)
         self._days_of_year, self._day = np.unique(days, return_inverse=True)
 
-    def series_of(self, values: np.ndarray, by_ratio: bool) -> Series:
+    def series_of(self, values: np.ndarray, by_ratio: bool) -> BesideClimate:
         low, normal, high = self.seasonal_quantiles(values, (0.1, 0.5, 0.9), self.least_values)
         spread = np.where(high > low, (high - low) / 2.563, np.float32(np.nan))
         if by_ratio:
-            return Series(values, normal, spread, np.sqrt(np.where(values >= 0, values, np.float32(np.nan))))
-        return Series(values, normal, spread, np.minimum(np.maximum(values - normal, -GROSS * spread), GROSS * spread))
+            return BesideClimate(values, normal, spread, np.sqrt(np.where(values >= 0, values, np.float32(np.nan))))
+        return BesideClimate(
+            values, normal, spread, np.minimum(np.maximum(values - normal, -GROSS * spread), GROSS * spread)
+        )
 
     @property
     def least_values(self) -> int:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from homog.blocks import map_blocks
 from homog.schema import Flag, variables_of
+from homog.series import Series
 
 PAIR = ("tmax", "tmin")
 
@@ -27,30 +28,25 @@ def _uncross(result: xr.Dataset, station: int) -> None:
     So a value without an adjustment stays. A day that was crossed as observed, and that no check set aside, is flagged.
     A day that has the flag from an earlier result is left as it was published.
     """
-    high, low = (result.variables[name].data[station] for name in PAIR)
-    raw_high, raw_low = (result.variables[f"{name}_raw"].data[station] for name in PAIR)
-    crossed = (low > high) & ~np.any(_filled(result, station), axis=0)
-    flags, mark = [result.variables[f"{name}_flag"].data[station] for name in PAIR], np.int16(Flag.TMIN_ABOVE_TMAX)
-    days = np.flatnonzero(crossed & (raw_low <= raw_high) & (flags[0] & flags[1] & mark == 0))
-    room = raw_high[days] - raw_low[days]
-    share = room / (room + (low[days] - high[days]))
-    meeting = raw_high[days] + share * (high[days] - raw_high[days])
-    high[days] = low[days] = np.where(low[days] == raw_low[days], low[days], meeting)
-    for name, values, raw, flag in zip(PAIR, (high, low), (raw_high, raw_low), flags, strict=True):
-        result.variables[f"{name}_adjustment"].data[station][days] = values[days] - raw[days]
-        flag[:] = flag & ~mark | mark * (crossed & (low > high))
+    high, low = (Series(result, name, station) for name in PAIR)
+    mark = np.int16(Flag.TMIN_ABOVE_TMAX)
+    crossed = (low.values > high.values) & ~high.is_filled & ~low.is_filled
+    days = np.flatnonzero(crossed & (low.raw <= high.raw) & (high.flag & low.flag & mark == 0))
+    room = high.raw[days] - low.raw[days]
+    share = room / (room + (low.values[days] - high.values[days]))
+    meeting = high.raw[days] + share * (high.values[days] - high.raw[days])
+    high.values[days] = low.values[days] = np.where(low.values[days] == low.raw[days], low.values[days], meeting)
+    for series in (high, low):
+        series.adjustment[days] = series.values[days] - series.raw[days]
+        series.flag[:] = series.flag & ~mark | mark * (crossed & (low.values > high.values))
 
 
 def order_estimates(result: xr.Dataset, station: int) -> None:
     """A filled value gives way to an observed one, and two filled ones meet halfway."""
-    high, low = (result.variables[name].data[station] for name in PAIR)
-    high_filled, low_filled = _filled(result, station)
-    days = (low > high) & (high_filled | low_filled)
-    high[days] = low[days] = np.select([~high_filled, ~low_filled], [high, low], (high + low) / 2)[days]
-
-
-def _filled(result: xr.Dataset, station: int) -> list[np.ndarray]:
-    return [result.variables[f"{name}_flag"].data[station] & int(Flag.FILLED) > 0 for name in PAIR]
+    high, low = (Series(result, name, station) for name in PAIR)
+    days = (low.values > high.values) & (high.is_filled | low.is_filled)
+    meeting = np.select([~high.is_filled, ~low.is_filled], [high.values, low.values], (high.values + low.values) / 2)
+    high.values[days] = low.values[days] = meeting[days]
 
 
 def crossing_counts(result: xr.Dataset) -> dict[str, int]:

@@ -32,6 +32,7 @@ from homog.days.seasons import Seasons
 from homog.days.shapes import fit_steps, less_quarters, shapes_of, wettest_days
 from homog.options import Decision, Method
 from homog.schema import Flag, break_table, is_multiplicative, variables_of, with_variables
+from homog.series import Series
 
 TEMPERATURES = ("tavg", "tmax", "tmin")
 SHAPED = (*TEMPERATURES, "prcp")  # the variables of which it is known what breaks do to them
@@ -117,16 +118,15 @@ def reshape(result: xr.Dataset, name: str, station: int, axis: TimeAxis) -> None
     change = np.zeros(axis.time.size, np.float32)
     for mapping, days, z in _by_segment(result, name, station, axis):
         change[days] = mapping.shift(z, axis.harmonics[:, days].astype(float))
-    raw, values, adjustment = (result.variables[name + end].data[station] for end in ("_raw", "", "_adjustment"))
-    by_ratio = result.variables[name].attrs["kind"] == "multiplicative"
-    adjustment[:] = adjustment * np.exp(change) if by_ratio else adjustment + change
-    values[:] = np.where(np.isnan(values), values, raw * adjustment if by_ratio else raw + adjustment)
+    series = Series(result, name, station)
+    series.adjustment[:] = series.apply(series.adjustment, np.exp(change) if series.is_multiplicative else change)
+    series.values[:] = np.where(np.isnan(series.values), np.nan, series.apply(series.raw, series.adjustment))
 
 
 def evidence(result: xr.Dataset, name: str, station: int) -> np.ndarray:
     """The station's days that say something of the weather at its usual level."""
-    unfit = result.variables[f"{name}_flag"].data[station] & _NO_EVIDENCE != 0
-    return np.where(unfit, np.float32(np.nan), result.variables[name].data[station])
+    series = Series(result, name, station)
+    return np.where(series.flagged(_NO_EVIDENCE), np.float32(np.nan), series.values)
 
 
 def _shapes(name: str, block: StationBlock) -> tuple[np.ndarray, np.ndarray]:
@@ -192,7 +192,7 @@ def _centred(name: str, block: StationBlock) -> np.ndarray:
             if days.size < 30:
                 mapping.error[:] = 0
                 continue
-            waves, values = axis.harmonics[:, days].astype(float), result.variables[name].data[station, days]
+            waves, values = axis.harmonics[:, days].astype(float), Series(result, name, station).values[days]
             weights = values / values.mean() if by_ratio else np.ones(days.size)
             mapping.restraint[:] = np.quantile(z, [RESTRAINT, 1 - RESTRAINT])
             shift = mapping.shift(z, waves)
@@ -212,7 +212,7 @@ def _by_segment(
     if not mappings:
         return []
     values, typical = evidence(result, name, station), result.variables[f"{name}_fit_typical_day"].values[station]
-    if result.variables[name].attrs["kind"] == "multiplicative":
+    if Series(result, name).is_multiplicative:
         z = np.log(np.where(values > 0, values, np.nan) / typical[0])
     else:
         z = values - axis.joined_by_lines(typical[None])[0]

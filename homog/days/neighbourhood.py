@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from homog.blocks import StationBlock, map_stations
-from homog.days.climate import Series, TimeAxis
+from homog.days.climate import BesideClimate, TimeAxis
 from homog.geometry import EARTH_RADIUS_KM, on_sphere, spatial_order
 from homog.options import Decision, Method
 from homog.schema import is_multiplicative, variables_of
@@ -66,7 +66,7 @@ class Neighbourhood(TimeAxis):
         shape = len(rows), self.time[steps].size
         return np.array([self.series(variable, row).signal[steps] for row in rows], np.float32).reshape(shape)
 
-    def _series(self, variable: str, station: int) -> Series:
+    def _series(self, variable: str, station: int) -> BesideClimate:
         return self.series_of(self.values(variable, station), self.by_ratio[variable])
 
     def _candidates(self, variable: str, station: int) -> np.ndarray:

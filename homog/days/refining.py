@@ -19,7 +19,8 @@ from homog.days.neighbourhood import Neighbourhood, with_candidates
 from homog.days.seasons import Seasons
 from homog.days.wet_days import wet_day_change, wet_day_counts
 from homog.options import Decision, Method
-from homog.schema import GRID, Flag, description, is_multiplicative, variables_of
+from homog.schema import GRID, Flag, description, variables_of
+from homog.series import Series
 
 DESCRIPTIONS = {
     "mean": "Breaks are found and sized on monthly values. The daily series is adjusted in its mean,"
@@ -124,31 +125,29 @@ def _described(earlier: object, kind: str) -> str:
 
 def _follow_the_days(result: xr.Dataset, name: str, station: int, calendar: Calendar) -> None:
     """A hot month's days are stretched more than a cool one's, so the month's own adjustment moves with them."""
-    days = calendar.padded(result.variables[name].data[station], np.nan)
-    sums, counts = calendar.sums(np.nan_to_num(days)), calendar.sums(np.isfinite(days))
-    values, raw, adjustment = (
-        result.variables[f"{name}_monthly{end}"].data[station] for end in ("", "_raw", "_adjustment")
-    )
+    daily = Series(result, name, station)
+    monthly = daily.months
+    days = calendar.padded(daily.values, np.nan)
+    sums = calendar.sums(np.nan_to_num(days))
+    counts = calendar.sums(np.isfinite(days))
     of_days = sums if description(result, name).total else sums / counts.clip(1)
-    measured = np.isfinite(values) & (result.variables[f"{name}_monthly_flag"].data[station] & int(Flag.FILLED) == 0)
-    months = np.flatnonzero(measured & (counts > 0) & ~np.isclose(of_days, values, rtol=1e-5, atol=1e-4))
-    by_ratio = is_multiplicative(result, name)
-    change = of_days[months] / values[months] if by_ratio else of_days[months] - values[months]
-    apply = np.multiply if by_ratio else np.add
-    adjustment[months] = apply(adjustment[months], change)
-    values[months] = apply(raw[months], adjustment[months])
-    if f"{name}_monthly_ensemble" in result:
-        members = result.variables[f"{name}_monthly_ensemble"].data[:, station]
-        members[:, months] = apply(members[:, months], change)
+    measured = np.isfinite(monthly.values) & ~monthly.is_filled
+    months = np.flatnonzero(measured & (counts > 0) & ~np.isclose(of_days, monthly.values, rtol=1e-5, atol=1e-4))
+    change = daily.undo(of_days[months], monthly.values[months])
+    monthly.adjustment[months] = daily.apply(monthly.adjustment[months], change)
+    monthly.values[months] = daily.apply(monthly.raw[months], monthly.adjustment[months])
+    for member in monthly.members:
+        member[months] = daily.apply(member[months], change)
 
 
 def _fill(result: xr.Dataset, network: Neighbourhood, station: int, calendar: Calendar, method: Method) -> None:
     for name in variables_of(result):
         days, values, uncertainty = fill_days(network, name, station)
-        series, flags, errors = (result.variables[name + end].data[station] for end in ("", "_flag", _UNCERTAINTY))
-        errors[flags & int(Flag.FILLED) == 0] = np.nan  # a value may have taken an estimate's place
-        series[days], errors[days] = values, uncertainty
-        flags[days] |= np.maximum.accumulate(flags & int(Flag.PROVISIONAL))[days] | int(Flag.FILLED)
+        series = Series(result, name, station)
+        series.fill_uncertainty[~series.is_filled] = np.nan  # a value may have taken an estimate's place
+        series.fill_uncertainty[days] = uncertainty
+        series.values[days] = values
+        series.flag[days] |= np.maximum.accumulate(series.flag & int(Flag.PROVISIONAL))[days] | int(Flag.FILLED)
     if has_both(result):
         order_estimates(result, station)
     for name in variables_of(result):
@@ -160,13 +159,14 @@ def _fill_months(result: xr.Dataset, name: str, station: int, calendar: Calendar
 
     Only a month without any day keeps the estimate that the neighbours' months gave.
     """
-    values, flags = (result.variables[f"{name}_monthly{end}"].data[station] for end in ("", "_flag"))
-    days = calendar.padded(result.variables[name].data[station], np.nan)
-    day_flags = calendar.padded(result.variables[f"{name}_flag"].data[station], 0)
-    of_days, _ = months_of(
-        days, np.where(day_flags & int(Flag.FILLED), 0, day_flags), calendar, method, description(result, name).total
-    )
-    months = (np.isnan(values) | (flags & int(Flag.FILLED) > 0)) & (calendar.sums(np.isfinite(days)) > 0)
-    values[months] = of_days[months]
-    flags[months] = flags[months] & ~int(Flag.FILLED) | np.isfinite(of_days[months]) * int(Flag.FILLED)
-    flags[months] |= np.bitwise_or.reduceat(day_flags & int(Flag.PROVISIONAL), calendar.starts)[months]
+    daily = Series(result, name, station)
+    monthly = daily.months
+    days = calendar.padded(daily.values, np.nan)
+    flags = calendar.padded(daily.flag, 0)
+    as_observed = np.where(flags & int(Flag.FILLED), 0, flags)
+    of_days, _ = months_of(days, as_observed, calendar, method, description(result, name).total)
+    months = (np.isnan(monthly.values) | monthly.is_filled) & (calendar.sums(np.isfinite(days)) > 0)
+    monthly.values[months] = of_days[months]
+    monthly.flag[months] &= ~int(Flag.FILLED)
+    monthly.flag[months & np.isfinite(of_days)] |= int(Flag.FILLED)
+    monthly.flag[months] |= np.bitwise_or.reduceat(flags & int(Flag.PROVISIONAL), calendar.starts)[months]

@@ -18,7 +18,8 @@ from homog.annual import decisions_for
 from homog.blocks import StationBlock, edit_stations
 from homog.errors import HomogError
 from homog.options import Decision
-from homog.schema import UNUSABLE, Status, break_table, is_multiplicative, variables_of
+from homog.schema import UNUSABLE, Status, break_table, variables_of
+from homog.series import Series
 
 
 def rebased(fitted: xr.Dataset, decisions: Sequence[Decision]) -> xr.Dataset:
@@ -38,14 +39,11 @@ def _rebase_each(name: str, chosen: Mapping[str, Decision], block: StationBlock)
 
 
 def _rebase(monthly: xr.Dataset, variable: str, row: int, decision: Decision) -> None:
-    values, flag, adjustment, uncertainty, latest = (
-        monthly[variable + suffix].values[row]
-        for suffix in ("", "_flag", "_adjustment", "_adjustment_uncertainty", "_fit_latest")
-    )
+    own = Series(monthly, variable, row)
     months = monthly["time"].values.astype("datetime64[M]")
     calendar = months.astype(int) % 12
     period = (np.datetime64(decision.start) <= months) & (months <= np.datetime64(decision.end))
-    measured = np.isfinite(values) & (flag & int(UNUSABLE) == 0)
+    measured = np.isfinite(own.values) & ~own.flagged(UNUSABLE)
     if period.sum() < 12 or not measured[period].any():
         raise HomogError(
             f"{decision.station} cannot be adjusted to {decision.start} to {decision.end}: the period must have twelve"
@@ -58,21 +56,20 @@ def _rebase(monthly: xr.Dataset, variable: str, row: int, decision: Decision) ->
         sums, counts = np.bincount(calendar[used], series[used], 12), np.bincount(calendar[used], minlength=12)
         return (sums / np.maximum(counts, 1))[calendar]
 
-    multiplicative = is_multiplicative(monthly, variable)
-    undo = np.divide if multiplicative else np.subtract
-
     def base_of(adjustments: np.ndarray) -> np.ndarray:
-        return np.exp(in_period(np.log(adjustments))) if multiplicative else in_period(adjustments)
+        return np.exp(in_period(np.log(adjustments))) if own.is_multiplicative else in_period(adjustments)
 
-    base = base_of(adjustment)
-    for member in monthly[f"{variable}_ensemble"].values[:, row] if f"{variable}_ensemble" in monthly else ():
-        member[:] = undo(member, base_of(member))
-    adjustment[:] = undo(adjustment, base)
-    latest[calendar[:12]] = undo(latest[calendar[:12]], base[:12])
+    base = base_of(own.adjustment)
+    for member in own.members:
+        member[:] = own.undo(member, base_of(member))
+    own.adjustment[:] = own.undo(own.adjustment, base)
+    latest = monthly[f"{variable}_fit_latest"].values[row]
+    latest[calendar[:12]] = own.undo(latest[calendar[:12]], base[:12])
 
     breaks = break_table(monthly, variable)
     dates = breaks["time"][breaks["station_id"] == decision.station].to_numpy()
     is_one_segment = not ((months[period][0] < dates) & (dates <= months[period][-1])).any()
-    own, shared = uncertainty**2, in_period(uncertainty**2)
+    variance = own.uncertainty**2
+    shared = in_period(variance)
     # Within one segment, a and b share nearly all of their error.
-    uncertainty[:] = np.sqrt(np.where(period & is_one_segment, np.abs(own - shared), own + shared))
+    own.uncertainty[:] = np.sqrt(np.where(period & is_one_segment, np.abs(variance - shared), variance + shared))

@@ -10,7 +10,8 @@ import xarray as xr
 
 from homog.annual import is_annual
 from homog.blocks import StationBlock, edit_stations
-from homog.schema import Flag, description, is_multiplicative, monthly_view, variables_of
+from homog.schema import description, monthly_view, variables_of
+from homog.series import Series
 from homog.variables import BASIC_VARIABLES
 
 _HORIZON = np.radians(-0.833)  # the sun's centre when its upper edge is seen to rise
@@ -33,36 +34,34 @@ def within_bounds(result: xr.Dataset, names: Sequence[str] | None = None, rows: 
 
 
 def _cut(name: str, block: StationBlock) -> None:
-    result = block.dataset
-    monthly, daily = monthly_view(result), result.attrs["frequency"] == "daily"
-    known, lat = description(result, name), result["lat"].values
-    months = monthly["time"].values.astype("datetime64[M]")
-    days = np.arange(months[0], months[-1] + 1, dtype="datetime64[D]")
-    given = np.searchsorted(days, result["time"].values)
+    result, known = block.dataset, description(block.dataset, name)
+    low = known.bounds[0]
+    months = monthly_view(result)["time"].values.astype("datetime64[M]")
     for station in block.own:
-        low, high = known.bounds
-        by_day = by_month = np.array(high)
-        if known.total and is_annual(result):  # the bounds are those of days and months
-            by_month = np.array(np.inf)
-        elif known.standard_name == "duration_of_sunshine" and known.units == "h":
-            hours = day_length(lat[station], days)
-            by_day = np.minimum(hours[given], high)
-            by_month = np.add.reduceat(hours, np.searchsorted(days, months)) if known.total else np.array(24)
-        elif known.total and daily:  # the bounds are a day's
-            by_month = np.array(np.inf)
-        values = monthly[name].data[station]
-        wanted = values.astype(float)
-        if daily:
-            change = _move(result, name, station, np.clip(result[name].data[station], low, by_day))
+        series = Series(result, name, station)
+        by_day, by_month = _upper_bounds(result, name, result["lat"].values[station], months)
+        wanted = series.months.values.astype(float)
+        if result.attrs["frequency"] == "daily":
+            change = _move(series, np.clip(series.values, low, by_day))
             starts = np.searchsorted(result["time"].values, months)
-            sums, counts = (
-                np.add.reduceat(x, starts, dtype=float) for x in (np.nan_to_num(change), np.isfinite(change))
-            )
-            wanted += sums if known.total else sums / np.maximum(counts, 1)
-        _move(monthly, name, station, np.clip(wanted, low, by_month))
-        if f"{name}_ensemble" in monthly:
-            members = monthly[f"{name}_ensemble"].data[:, station]
-            members[:] = np.clip(members, low, by_month)
+            sums = np.add.reduceat(np.nan_to_num(change), starts, dtype=float)
+            wanted += sums if known.total else sums / np.add.reduceat(np.isfinite(change), starts, dtype=float).clip(1)
+        _move(series.months, np.clip(wanted, low, by_month))
+        series.months.members[:] = np.clip(series.months.members, low, by_month)
+
+
+def _upper_bounds(result: xr.Dataset, name: str, lat: float, months: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each day, and of each month."""
+    known = description(result, name)
+    high, none = np.array(known.bounds[1]), np.array(np.inf)
+    if known.total and is_annual(result):  # the bounds are those of days and months
+        return high, none
+    if known.standard_name == "duration_of_sunshine" and known.units == "h":
+        days = np.arange(months[0], months[-1] + 1, dtype="datetime64[D]")
+        hours = day_length(lat, days)
+        by_month = np.add.reduceat(hours, np.searchsorted(days, months)) if known.total else np.array(24)
+        return np.minimum(hours[np.searchsorted(days, result["time"].values)], high), by_month
+    return high, none if known.total and result.attrs["frequency"] == "daily" else high
 
 
 def day_length(lat: float, days: np.ndarray) -> np.ndarray:
@@ -80,16 +79,13 @@ def day_length(lat: float, days: np.ndarray) -> np.ndarray:
     return 24 / np.pi * np.arccos(np.clip(cosine, -1, 1))
 
 
-def _move(result: xr.Dataset, name: str, station: int, wanted: np.ndarray) -> np.ndarray:
+def _move(series: Series, wanted: np.ndarray) -> np.ndarray:
     """Give one station these values, and return the change."""
-    values, raw, adjustment = (result.variables[name + end].data[station] for end in ("", "_raw", "_adjustment"))
     wanted = wanted.astype(np.float32)
-    change = wanted - values
-    measured = (np.abs(change) > 0) & (result.variables[f"{name}_flag"].data[station] & int(Flag.FILLED) == 0)
-    if is_multiplicative(result, name):
-        measured &= (raw > 0) & (wanted > 0)
-        adjustment[measured] = wanted[measured] / raw[measured]
-    else:
-        adjustment[measured] = wanted[measured] - raw[measured]
-    values[:] = wanted
+    change = wanted - series.values
+    measured = (np.abs(change) > 0) & ~series.is_filled
+    if series.is_multiplicative:
+        measured &= (series.raw > 0) & (wanted > 0)
+    series.adjustment[measured] = series.undo(wanted[measured], series.raw[measured])
+    series.values[:] = wanted
     return change

@@ -24,11 +24,11 @@ from homog.schema import (
     Flag,
     Status,
     break_table,
-    is_multiplicative,
     station_positions,
     variables_of,
 )
 from homog.sequence.changes import is_revised
+from homog.series import Series
 
 _NEW = "new "  # before the names of the series that the present records give
 _SERIES = ("", "_raw", "_flag", "_adjustment", "_adjustment_uncertainty", *CHECK_SUFFIXES)
@@ -161,16 +161,15 @@ def _keep_unknown_shapes(result: xr.Dataset, name: str) -> None:
     typical = result.variables.get(f"{name}_fit_typical_day")
     is_unknown = np.True_ if typical is None else np.isnan(typical.values).all(1, keepdims=True)
     was_cut = has_both(result) and name in PAIR and result["tmax"].values == result["tmin"].values
-    old, new, raw = (result[key].values for key in (f"{name}_adjustment", _NEW + name, f"{_NEW}{name}_raw"))
-    days = is_unknown & np.isfinite(old + new) & ~np.asarray(was_cut)
-    apply = np.multiply if is_multiplicative(result, name) else np.add
-    result[_NEW + name] = result[name].copy(data=np.where(days, apply(raw, old), new))
-    adjustment = result[f"{_NEW}{name}_adjustment"]
-    result[adjustment.name] = adjustment.copy(data=np.where(days, old, adjustment.values))
+    old, new = Series(result, name), Series(result, _NEW + name)
+    days = is_unknown & np.isfinite(old.adjustment + new.values) & ~np.asarray(was_cut)
+    result[new.name] = result[name].copy(data=np.where(days, old.apply(new.raw, old.adjustment), new.values))
+    result[f"{new.name}_adjustment"] = result[name].copy(data=np.where(days, old.adjustment, new.adjustment))
 
 
 def _is_revised(result: xr.Dataset, stem: str) -> np.ndarray:
-    return is_revised(*(result[age + stem + end].values for end in ("_raw", "_flag") for age in ("", _NEW)))
+    old, new = Series(result, stem), Series(result, _NEW + stem)
+    return is_revised(old.raw, new.raw, old.flag, new.flag)
 
 
 def _recut(result: xr.Dataset, arrived: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -181,26 +180,22 @@ def _recut(result: xr.Dataset, arrived: Mapping[str, np.ndarray]) -> np.ndarray:
 
 def _replace(result: xr.Dataset, stem: str, where: np.ndarray, changed: np.ndarray | None = None) -> None:
     """Take all that is said of the values in these places. Of the values, take those that have changed."""
-    values, flag = result[stem].values, result[f"{stem}_flag"].values
-    new = result[_NEW + stem].values
-    revised, filled = _is_revised(result, stem), flag & int(Flag.FILLED) != 0
+    old, new = Series(result, stem), Series(result, _NEW + stem)
     # An estimate stays until a usable value comes, and so does a day's share of a total.
-    estimated = filled & (np.isnan(new) | (flag & int(Flag.ACCUMULATED) != 0))
-    where = where & ~(estimated & ~revised)
+    estimated = old.is_filled & (np.isnan(new.values) | old.flagged(Flag.ACCUMULATED))
+    where = where & ~(estimated & ~_is_revised(result, stem))
     # A day whose month was taken in keeps its value to the last bit, if it has not changed itself.
-    changed = where if changed is None else where & (changed | filled | (np.isnan(values) != np.isnan(new)))
-    if f"{stem}_ensemble" in result:
-        _replace_members(result, stem, changed)
+    came_or_went = np.isnan(old.values) != np.isnan(new.values)
+    changed = where if changed is None else where & (changed | old.is_filled | came_or_went)
+    _replace_members(old, new.values, changed)
     for end in (end for end in _SERIES if _NEW + stem + end in result):
         places = changed if end in ("", "_adjustment") else where
         result[stem + end].values[places] = result[_NEW + stem + end].values[places]
 
 
-def _replace_members(result: xr.Dataset, stem: str, where: np.ndarray) -> None:
+def _replace_members(old: Series, new: np.ndarray, where: np.ndarray) -> None:
     """Each lies as far from a new value as from the next old one."""
-    apply, undo = (np.multiply, np.divide) if is_multiplicative(result, stem) else (np.add, np.subtract)
-    measured = np.where(result[f"{stem}_flag"].values & int(Flag.FILLED), np.nan, result[stem].values)
-    for member in result[f"{stem}_ensemble"].values:
+    for member in old.members:
         with np.errstate(invalid="ignore", divide="ignore"):
-            offset = pd.DataFrame(undo(member, measured)).bfill(axis=1).fillna(apply.identity).to_numpy()
-        member[where] = apply(result[_NEW + stem].values, offset)[where]
+            offset = old.undo(member, np.where(old.is_filled, np.nan, old.values))
+        member[where] = old.apply(new, pd.DataFrame(offset).bfill(axis=1).fillna(old.apply.identity).to_numpy())[where]

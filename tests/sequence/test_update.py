@@ -9,7 +9,7 @@ from homog.schema import Flag, make_records, monthly_view
 
 def assert_past_is_kept(old, new, but=()):
     for name in set(old.data_vars) - set(but):
-        if "trend" not in name:
+        if "trend" not in name and "fingerprint" not in name:  # which says that an update has changed the station
             past = new[name].isel({dim: slice(size) for dim, size in old[name].sizes.items()})
             np.testing.assert_array_equal(past.values, old[name].values, name)
 
