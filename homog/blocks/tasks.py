@@ -26,7 +26,7 @@ Rows = slice | np.ndarray
 
 OWN_FILE = "homog-file"  # begins the name of an array whose file only this machine is known to see
 _ALL = slice(None)
-_WORTH_STORING = 1 << 24  # bytes of a whole array, such as the months of a large daily network
+_WORTH_STORING = 1 << 23  # bytes of a whole array
 
 
 @dataclass
