@@ -101,7 +101,6 @@ class Model:
     first_damping: float = 0.03  # at least, after a step that went too far
     last_damping: float = 0.25  # at least, in the extra passes
     newton: Limit = Limit(0.03, 20)  # the next pass makes up for the rest
-    cycle_newton: Limit = Limit(0.15, 20)  # the same for the annual cycle, which a closer solution does not improve
     draw: Limit = Limit(0.002, 8)  # of the errors; the widest patterns converge last, and matter in small networks
     trend: Limit = Limit(0.01, 40)
     draws: tuple[int, int] = (4, 32)  # least and most; large networks take the least

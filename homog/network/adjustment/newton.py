@@ -89,8 +89,7 @@ def newton_step(state: State, fits: Pass, joints: JointFits, damping: float) -> 
         bias = joint.bias.of(fits.errors[..., term])
         of_offset = (joint.climate(pull) + joint.bias.offset(bias) - offset) * is_free
         changes[..., term] = change - joint.smoother(of_offset)
-        limit = state.model.newton if term == LEVEL else state.model.cycle_newton
-        move = joint.solve(changes[..., term] / (1 + damping), limit, damping)
+        move = joint.solve(changes[..., term] / (1 + damping), state.model.newton, damping)
         offsets[..., term] = offset + of_offset / (1 + damping) - joint.response(move) + joint.reference(move)
         weight = joint.smoother.information[..., None]
         of_all = ratio((move * weight).sum((0, 1), dtype=float), weight.sum(dtype=float))  # which is no move

@@ -29,12 +29,13 @@ def test_a_sure_break_has_a_size_or_a_change_of_cycle_that_is_not_zero(messy):
     assert ((sure["size_lower"] > none) | (sure["size_upper"] < none) | (sure["cycle_size_lower"] > none)).all()
 
 
-def test_a_change_in_the_annual_cycle_alone_has_a_size_of_its_own(network):
+@pytest.mark.parametrize(("amplitude", "least", "most"), [(0.8, 0, 1.3), (1.5, 0.2, 2)])
+def test_a_change_in_the_annual_cycle_alone_has_a_size_of_its_own(network, amplitude, least, most):
     records = network()
-    records["tavg"][2, :180] += 1.5 * np.cos(np.arange(180) * np.pi / 6)
+    records["tavg"][2, :180] += amplitude * np.cos(np.arange(180) * np.pi / 6)
     (row,) = break_table(homogenize(records)).itertuples()
     assert row.size_lower < 0 < row.size_upper
-    assert 0.2 < row.cycle_size_lower < 1.5 < row.cycle_size_upper < 2
+    assert least < row.cycle_size_lower < amplitude < row.cycle_size_upper < most
 
 
 @pytest.mark.parametrize(("name", "size"), [("tavg", 3), ("tavg", -15), ("prcp", 5)])
