@@ -30,8 +30,6 @@ from homog.network.uncertainty.shared import shared_variance, trend_variance
 from homog.schema import GRID, UNUSABLE, Flag, Status, with_breaks
 
 Z90 = 1.6449  # half a 90% interval, in standard deviations
-_PRECISION = 2.0**-9  # of the noise, to which a Fit keeps the levels and the cycles: further digits only fill files
-
 _NO_PRIOR = Prior(np.nan, np.nan, np.nan, np.nan, np.nan, np.nan, np.nan)
 
 
@@ -106,22 +104,20 @@ def _series(inside: slice, own: State, found: _Found) -> dict[str, np.ndarray]:
     tested, months = own.stations.tested[:, None], np.arange(own.adjusted.shape[1])
     logarithm = found.adjustment + np.zeros(own.adjusted.shape, np.float32)
     amount = np.exp if own.multiplicative else np.positive
-    outlier = own.mark & int(Mark.OUTLIER) != 0
     # Unscreened, a gross value stays in the result. It still left the fit, where it would drag its neighbours along.
-    flag = own.flag | (outlier & tested & own.method.screen_outliers) * np.int16(Flag.OUTLIER)
+    flag = own.flag | (own.noise.outlier & tested & own.method.screen_outliers) * np.int16(Flag.OUTLIER)
     flag |= (months >= found.provisional_from[:, None]) * np.int16(Flag.PROVISIONAL)
     of_references = np.repeat(found.reference_variance, CELL, axis=1)
     variance = found.variance + of_references
     uncertainty = np.where(tested, Z90 * own.model.interval_factor * np.sqrt(variance), np.nan)
     compared = (own.noise.precision > 0) & tested
-    digit = np.exp2(np.floor(np.log2(own.noise.unit[:, None])), dtype=np.float32) * np.float32(_PRECISION)
     series = {
         "flag": flag[:, inside],
         "adjustment": amount(logarithm[:, inside]),
         "adjustment_uncertainty": _to_three_digits(uncertainty[:, inside]),
-        "fit_level": np.rint(own.level / digit) * digit,
-        "fit_cycle": np.rint(own.cycle / digit) * digit,
-        "fit_outlier": outlier.astype(np.int8),
+        "fit_level": own.level,
+        "fit_cycle": own.cycle,
+        "fit_outlier": (own.mark & int(Mark.OUTLIER) != 0).astype(np.int8),
         "shared_variance": (of_references * compared).sum(1),
         "variance": (variance * compared).sum(1),
     }

@@ -10,6 +10,7 @@ import numpy as np
 
 from homog.network.adjustment.descent import Descent
 from homog.network.adjustment.joint import JointFit
+from homog.network.adjustment.passes import rounded
 from homog.network.adjustment.shared_steps import without_shared_steps
 from homog.network.detection.prior import first_prior, learn
 from homog.network.drift import with_grid_steps, without_drift
@@ -59,7 +60,7 @@ def solve(start: Noisy, progress: Callable[[int], None] = lambda passes: None) -
     solution = _after_passes(start.state, start.prior, start.is_known, progress)
     if solution.prior is None:
         return solution
-    state, fast = estimate_noise(solution.state, solution.prior.fast)
+    state, fast = estimate_noise(rounded(solution.state), solution.prior.fast, is_last=True)
     return solution._replace(state=state, prior=solution.prior._replace(fast=fast))
 
 

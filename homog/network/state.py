@@ -30,7 +30,7 @@ class Mark(IntFlag):
     BARRED = 8  # no break here
     DISPUTED = 16  # between a moved break's two dates, where data and analyst disagree: evidence for no station
     COPIED = 32  # from another series, so that the month is evidence for this station alone
-    OUTLIER = 64
+    OUTLIER = 64  # when the passes began, so that the month is hidden from the neighbours
     EXCLUDED = 128  # by an analyst
 
 
@@ -73,6 +73,7 @@ class Noise(NamedTuple):
     phi: np.ndarray  # (station, lag) of the fast part
     sigma2: np.ndarray  # of its innovations, in units of u(t)**2
     cycle_change: Large  # (station, year): amplitude of the annual cycle's change around then, roughly
+    outlier: Large  # (station, time): the months that were set aside
 
 
 class DatedCampaigns(NamedTuple):
@@ -153,7 +154,7 @@ def no_neighbours(stations: int, decades: int) -> Neighbours:
 def no_noise(stations: int, order: int) -> Noise:
     nothing = np.zeros((stations, 1), np.float32)
     ones = np.ones(stations)
-    return Noise(nothing, np.zeros(stations, int), ones, np.zeros((stations, order)), ones, nothing)
+    return Noise(nothing, np.zeros(stations, int), ones, np.zeros((stations, order)), ones, nothing, nothing > 0)
 
 
 class Block(NamedTuple):

@@ -76,16 +76,16 @@ def with_revisions(previous: xr.Dataset, applied: xr.Dataset) -> xr.Dataset:
 
 def _outliers(state: State, fit: Fit) -> Large:
     """As the screen finds them now, in the records' order."""
-    own = np.flatnonzero(~state.stations.frozen)
+    own = np.flatnonzero(state.stations.tested)
     if not len(own):
         return fit.outlier
     own = own[np.argsort(state.stations.row[own])]
-    found = take(map_blocks(_is_outlier, state.mark), own)["outlier"]
+    found = take(map_blocks(_as_bytes, state.noise.outlier), own)["outlier"]
     return with_rows(fit.outlier, state.stations.row[own], found)
 
 
-def _is_outlier(mark: np.ndarray) -> dict[str, np.ndarray]:
-    return {"outlier": (mark & int(Mark.OUTLIER) != 0).astype(np.int8)}
+def _as_bytes(outlier: np.ndarray) -> dict[str, np.ndarray]:
+    return {"outlier": outlier.astype(np.int8)}
 
 
 def _provisional_from(earlier: xr.Dataset, name: str) -> np.ndarray:

@@ -17,6 +17,8 @@ from homog.network.references.departures import compare, normals_correction
 from homog.network.state import Block, Prior, State, by_calendar_month, ratio, sums_over
 from homog.network.terms import CYCLE, LEVEL, annual_cycle, in_cells, in_cells_with_gaps, in_months
 
+_BINARY_DIGITS = 9  # below the noise's first
+
 
 class Pass(NamedTuple):
     """Each station's fit against its neighbours as they stood."""
@@ -69,6 +71,18 @@ def moved(state: State, fits: Pass, move: np.ndarray, offset: np.ndarray, dampin
 def with_more_level(state: State, level: np.ndarray) -> State:
     """`level` is on (station, time)."""
     return replace(state, **map_blocks(_add_level, _Series(state.adjusted, state.level, state.cycle), level)._asdict())
+
+
+def rounded(state: State) -> State:
+    """With the errors to the digits that a Fit keeps. Further ones would only fill the file."""
+    digit = np.exp2(np.floor(np.log2(state.noise.unit[:, None])) - _BINARY_DIGITS, dtype=np.float32)
+    now = _Series(state.adjusted, state.level, state.cycle)
+    return replace(state, **map_blocks(_round, now, digit, state.stations.frozen)._asdict())
+
+
+def _round(now: _Series, digit: np.ndarray, frozen: np.ndarray) -> _Series:
+    level, cycle = (np.where(frozen[:, None], term, np.rint(term / digit) * digit) for term in (now.level, now.cycle))
+    return _Series(now.adjusted + (now.level - level) + (now.cycle - cycle), level, cycle)
 
 
 def _move(

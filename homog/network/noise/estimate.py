@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,13 @@ class _Estimate(NamedTuple):
     mark: Large
 
 
-def estimate_noise(state: State, usual: np.ndarray | None = None) -> tuple[State, np.ndarray]:
+def estimate_noise(state: State, usual: np.ndarray | None = None, is_last: bool = False) -> tuple[State, np.ndarray]:
     """The state with its noise and its outliers, and the stations' mean phi and sigma2, unless these are given.
 
     Each station's fit is averaged with that `usual` one: five years alone leave phi uncertain by 0.2.
+    The last estimate leaves what neighbours see as it is, so that it can be repeated from the Fit.
     """
-    noise, mark = map_state(_estimate, state, "difference-yule-walker")
+    noise, mark = map_state(partial(_estimate, is_last), state, "difference-yule-walker")
     months, fits = noise.months[:, None], np.c_[noise.phi, noise.sigma2]
     usual = ratio((months * fits).sum(0), months.sum()) if usual is None else usual
     pooled_months = state.model.pooled_months * state.method.ar_order
@@ -36,7 +38,7 @@ def estimate_noise(state: State, usual: np.ndarray | None = None) -> tuple[State
     return replace(state, noise=noise._replace(phi=fits[:, :-1], sigma2=fits[:, -1]), mark=mark), usual
 
 
-def _estimate(block: Block) -> _Estimate:
+def _estimate(is_last: bool, block: Block) -> _Estimate:
     own, comparison = block.own, compare(block)
     series = comparison.departure + own.level  # with its steps, which differences barely feel
     precision, outlier = _screened(block, series, kriging_precision(block, comparison))
@@ -44,8 +46,11 @@ def _estimate(block: Block) -> _Estimate:
     unit = np.where(months > 0, np.sqrt(ratio(months, precision.sum(1))), 1)
     phi, sigma2 = _fast_part(np.where(precision > 0, series * np.sqrt(precision), np.nan), own.method)
     weight = np.minimum(precision * unit[:, None] ** 2, 1, dtype=np.float32)
-    noise = Noise(precision, months, unit, phi, sigma2, cycle_change(weight * comparison.departure + own.cycle, unit))
-    return _Estimate(noise, own.mark & ~np.uint8(Mark.OUTLIER) | outlier * np.uint8(Mark.OUTLIER))
+    noise = Noise(
+        precision, months, unit, phi, sigma2, cycle_change(weight * comparison.departure + own.cycle, unit), outlier
+    )
+    hidden = own.mark & ~np.uint8(Mark.OUTLIER) | outlier * np.uint8(Mark.OUTLIER)
+    return _Estimate(noise, np.where((own.stations.is_fitted | is_last)[:, None], own.mark, hidden))
 
 
 def _screened(block: Block, series: np.ndarray, relative: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
