@@ -80,12 +80,8 @@ def _outliers(state: State, fit: Fit) -> Large:
     if not len(own):
         return fit.outlier
     own = own[np.argsort(state.stations.row[own])]
-    found = take(map_blocks(_as_bytes, state.noise.outlier), own)["outlier"]
+    found = take({"outlier": state.noise.outlier}, own)["outlier"].astype(np.int8)
     return with_rows(fit.outlier, state.stations.row[own], found)
-
-
-def _as_bytes(outlier: np.ndarray) -> dict[str, np.ndarray]:
-    return {"outlier": outlier.astype(np.int8)}
 
 
 def _provisional_from(earlier: xr.Dataset, name: str) -> np.ndarray:
